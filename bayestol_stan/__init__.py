@@ -1,0 +1,1 @@
+"""Bayesian tolerance intervals for linear mixed models, fitted in Stan."""

@@ -1,0 +1,1 @@
+"""Reading tables, the example data, and saved fits."""

@@ -1,0 +1,26 @@
+"""The largest inputs accepted. Each is checked before the memory it guards is allocated."""
+
+from __future__ import annotations
+
+from .errors import InputError
+
+FILE_BYTES = 1 << 30  # also the unpacked size of a workbook or Parquet file
+ROWS = 10_000_000
+TABLE_COLUMNS = 10_000
+TABLE_CELLS = 200_000_000
+FORMULA_CHARACTERS = 4_000
+FORMULA_NESTING = 20
+FORMULA_TERMS = 500
+FIXED_COLUMNS = 500
+RANDOM_COEFFICIENTS = 24  # per level, summed over the random terms
+DESIGN_CELLS = 200_000_000  # rows × model columns
+DENSE_BLOCK = 1_000
+POOLED_VALUES = 30_000_000
+CHAINS = 64
+TOTAL_DRAWS = 4_000_000
+STORED_VALUES = 200_000_000  # draws × parameters, or draws × rows of new data
+
+
+def require_at_most(value: int, limit: int, what: str, remedy: str) -> None:
+    if value > limit:
+        raise InputError(f"Too many {what}: {value:,}, and the limit is {limit:,}. {remedy}")

@@ -1,0 +1,1 @@
+"""The data of each Stan program, and the engines that sample it."""

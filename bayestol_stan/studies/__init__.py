@@ -1,0 +1,1 @@
+"""Questions that take many fits or many intervals: calibration, planning, shelf life."""
