@@ -1,0 +1,1 @@
+"""Named checks on the sampler, the prior and the model."""

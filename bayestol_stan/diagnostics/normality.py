@@ -1,0 +1,107 @@
+"""Residuals and batch effects on a standard scale, and the check that they look normal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats, pooled_products
+from ..errors import quoted
+from ..model.design import RESIDUAL, RandomTerm
+from ..sampling.draws import Draws
+from ..sampling.effects import conditional_effects
+from ..sampling.elimination import Elimination
+from .results import Check
+
+_FALSE_ALARM = 0.001  # for each test
+_FEWEST_VALUES = 8
+_CLEAR_SKEW = 0.5
+
+
+@dataclass(frozen=True)
+class Standardised:
+    values: Floats  # with mean square one
+    df: int
+    name_of: Callable[[int], str]
+
+
+def _typical(draws: Draws) -> Draws:
+    """One set of parameters from the middle of the posterior."""
+    draws = draws.every(max(1, draws.sigma.shape[1] // 250))
+    roots = []
+    for root in draws.roots:
+        # Averaging is done in coordinates where one draw is the identity, so offsets cost no digits.
+        anchor = root[0, 0] if root.shape[-1] > 1 else np.ones((1, 1))
+        relative = np.linalg.solve(anchor, root)
+        size = np.linalg.norm(relative, axis=(2, 3), keepdims=True)
+        capped = relative * np.minimum(1, np.median(size) / size)
+        roots.append((anchor @ np.linalg.cholesky((capped @ capped.mT).mean(axis=(0, 1))))[None, None])
+    beta = draws.beta_mean.mean(axis=(0, 1), keepdims=True)
+    return Draws(beta, beta, np.median(draws.sigma, keepdims=True), tuple(roots))
+
+
+def _shrinkage(term: RandomTerm, root: Floats) -> tuple[Floats, Floats]:
+    """Each row's leverage, and the variance of each level's estimated effects, for this term alone."""
+    seen = term.covariates @ root
+    if term.is_intercept:
+        unknown = 1 / (1 + term.counts[:, None, None] * root**2)
+    else:
+        unknown = np.linalg.inv(np.eye(term.size) + pooled_products(term.codes, seen, seen, len(term.levels)))
+    leverage = sum(seen[:, a] * seen[:, b] * unknown[:, a, b][term.codes] for a, b in np.ndindex(root.shape))
+    return np.asarray(leverage), np.einsum("ia,lab,ib->li", root, np.eye(term.size) - unknown, root)
+
+
+def standardised_estimates(reduced: Elimination, draws: Draws) -> dict[str, Standardised]:
+    """By component. Each estimate is divided by its own spread, so that small and large batches compare."""
+    design, typical = reduced.standard.design, _typical(draws)
+    effects = conditional_effects(reduced, typical, None)
+    residuals, leverage = design.y - design.U @ typical.beta[0, 0], np.zeros(len(design.y))
+    estimates = {}
+    for term, root in zip(design.terms, typical.roots, strict=True):
+        values = effects[term][0, 0]
+        residuals -= np.einsum("ij,ij->i", term.covariates, values[term.codes])
+        own_leverage, variances = _shrinkage(term, root[0, 0] / typical.sigma[0, 0])
+        leverage = np.maximum(leverage, own_leverage)
+        for name, column, variance in zip(term.components, values.T, variances.T, strict=True):
+            estimates[name] = _standardise(column, variance, len(column) - 1, _level_names(term))
+    df = len(residuals) - len(design.fixed_names) - int(leverage.sum())
+    return estimates | {RESIDUAL: _standardise(residuals, 1 - leverage, df, design.table.row_name)}
+
+
+def _level_names(term: RandomTerm) -> Callable[[int], str]:
+    return lambda level: f"{term.group} {quoted(term.levels[level])}"
+
+
+def _standardise(values: Floats, variance: Floats, df: int, name_of: Callable[[int], str]) -> Standardised:
+    scaled = np.where(variance > 0, values / np.sqrt(np.where(variance > 0, variance, 1)), 0)
+    return Standardised(scaled / (np.sqrt(np.mean(scaled**2)) or 1.0), df, name_of)
+
+
+def normality_check(estimates: dict[str, Standardised]) -> Check:
+    findings = []
+    for component, estimate in estimates.items():
+        values, count = estimate.values, len(estimate.values)
+        if min(count, estimate.df + 1) < _FEWEST_VALUES:
+            continue
+        what = "residuals" if component == RESIDUAL else f"effects of {quoted(component)}"
+        # Grubbs' test: a value's share of the sum of squares is beta-distributed.
+        extreme = int(np.abs(values).argmax())
+        share = min(1.0, values[extreme] ** 2 / estimate.df)
+        if count * special.betaincc(0.5, (estimate.df - 1) / 2, share) < _FALSE_ALARM:
+            findings.append(f"{estimate.name_of(extreme)} is an outlier among the {what}")
+            continue
+        skew = float(np.mean(values * values * values))
+        if abs(skew) > max(_CLEAR_SKEW, -special.ndtri(_FALSE_ALARM / 2) * np.sqrt(6 / (count + 3))):
+            findings.append(f"the {what} are skewed (skewness {skew:.1f})")
+    return Check(
+        "normality",
+        "model",
+        not findings,
+        f"The limits lean on normal tails, but {'; '.join(findings)}."
+        if findings
+        else f"No clear outlier or skew, among residuals and effects that number {_FEWEST_VALUES} or more.",
+        "Check those values and the normal quantile plots. For a right skew, try log() of the response.",
+    )

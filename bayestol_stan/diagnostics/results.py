@@ -1,0 +1,72 @@
+"""Named checks, and the verdict that they give together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Check:
+    """A failed "sampler" check makes a result unreliable. A failed "prior" or "model" check is a warning."""
+
+    name: str
+    kind: str
+    passed: bool
+    message: str
+    remedy: str
+
+    @property
+    def status(self) -> str:
+        return "passed" if self.passed else "failed" if self.kind == "sampler" else "warning"
+
+    def __str__(self) -> str:
+        if self.passed:
+            return f"Passed ({self.name}): {self.message}"
+        return f"{'UNRELIABLE' if self.kind == 'sampler' else 'Warning'} ({self.name}): {self.message} {self.remedy}"
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The checks of one fit. Iterate over them, or look one up by name: `diagnostics["r_hat"]`."""
+
+    checks: tuple[Check, ...]
+    divergences: int
+    convergence: dict[str, tuple[float, float, float]]  # R-hat, bulk and tail ESS of each parameter, ν and τ
+
+    @property
+    def ok(self) -> bool:
+        """Whether every sampler check passed."""
+        return not self.failures
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "failed"]
+
+    @property
+    def warnings(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "warning"]
+
+    def __iter__(self) -> Iterator[Check]:
+        return iter(self.checks)
+
+    def __getitem__(self, name: str) -> Check:
+        return {check.name: check for check in self.checks}[name]
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        rows = [asdict(check) | {"status": check.status} for check in self.checks]
+        return pd.DataFrame(rows).set_index("name")[["kind", "status", "message", "remedy"]]
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self.checks))
+
+    def _repr_html_(self) -> str:
+        from ..display import html_table
+
+        return html_table(self.to_frame().reset_index())

@@ -1,0 +1,64 @@
+"""Checks on the sampler, through ArviZ."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from .. import arviz_bridge
+from ..arrays import Floats
+from ..sampling.engine import MAX_TREE_DEPTH
+from .results import Check
+
+_HIGHEST_R_HAT = 1.01
+_LOWEST_ESS = 400
+_LOWEST_BFMI = 0.3
+_MORE_DRAWS = "Fit again with more draws."
+_SIMPLIFY = "Simplify the random terms, or give their standard deviations informative priors."
+
+
+def convergence_table(quantities: dict[str, Floats], threads: int) -> dict[str, tuple[float, float, float]]:
+    """R-hat, bulk ESS and tail ESS of each quantity."""
+    arviz_bridge.statistics()  # imported here, since threads must not race to do it
+    # ν is often the intercept itself, and τ the residual standard deviation.
+    keys = {name: values.tobytes() for name, values in quantities.items()}
+    distinct = dict(zip(keys.values(), quantities.values(), strict=True))
+    with ThreadPoolExecutor(threads) as pool:
+        results = dict(zip(distinct, pool.map(arviz_bridge.convergence, distinct.values()), strict=True))
+    return {name: results[key] for name, key in keys.items()}
+
+
+def sampler_checks(table: dict[str, tuple[float, float, float]], statistics: dict[str, Any]) -> list[Check]:
+    names, (r_hat, bulk, tail) = list(table), np.transpose(list(table.values()))
+    # argmax and argmin pick a NaN first, and a NaN fails every comparison.
+    worst = int(r_hat.argmax())
+    checks = [
+        Check(
+            "r_hat",
+            "sampler",
+            bool(r_hat[worst] <= _HIGHEST_R_HAT),
+            f"The highest R-hat is {r_hat[worst]:.3f}, for {names[worst]}; the limit is {_HIGHEST_R_HAT}.",
+            f"{_MORE_DRAWS} If the chains still disagree, look for a prior that conflicts with the data.",
+        )
+    ]
+    for part, ess in (("bulk", bulk), ("tail", tail)):
+        worst = int(ess.argmin())
+        message = f"The lowest {part} ESS is {ess[worst]:,.0f}, for {names[worst]}; {_LOWEST_ESS} are needed."
+        checks.append(Check(f"ess_{part}", "sampler", bool(ess[worst] >= _LOWEST_ESS), message, _MORE_DRAWS))
+    total = statistics["diverging"].size
+    divergent = int(statistics["diverging"].sum())
+    deepest = int((statistics["tree_depth"] >= MAX_TREE_DEPTH).sum())
+    bfmi = float(arviz_bridge.bfmi(statistics["energy"]).min())
+    for name, passed, message in (
+        ("divergences", divergent == 0, f"{divergent:,} of {total:,} transitions diverged."),
+        (
+            "tree_depth",
+            deepest == 0,
+            f"{deepest:,} of {total:,} transitions reached tree depth {MAX_TREE_DEPTH}.",
+        ),
+        ("e_bfmi", bfmi >= _LOWEST_BFMI, f"The lowest E-BFMI is {bfmi:.2f}; {_LOWEST_BFMI} is needed."),
+    ):
+        checks.append(Check(name, "sampler", passed, message, _SIMPLIFY))
+    return checks

@@ -1,0 +1,111 @@
+"""The covariates u and v of future values, from new data or given directly."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arguments import finite_array
+from ..arrays import Floats
+from ..errors import InputError, listed
+from ..intervals.context import Context
+from ..model.columns import as_frame, column_names
+from ..model.design import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """u and v for some future values. Each term's v is (row, part, coefficient), and the parts' variances add."""
+
+    u: Floats
+    v: tuple[Floats, ...]
+    has_rows: bool  # whether results are arrays
+
+
+def average_covariates(design: Design) -> Covariates:
+    """The mean of U's rows, and the mean over the rows of each term's variance."""
+    v = tuple(
+        np.ones((1, 1, 1))
+        if term.is_intercept
+        else np.linalg.qr(term.covariates, mode="r")[None] / math.sqrt(len(design.y))
+        for term in design.terms
+    )
+    return Covariates(design.U.mean(axis=0)[None], v, False)
+
+
+def future_covariates(
+    design: Design, context: Context, newdata: Any, u: Any, v: Any
+) -> tuple[Covariates, Context]:
+    """From new data, or from u and v themselves. The context gains the rows' values and any notes."""
+    if newdata is None:
+        covariates = _direct(design, u, v)
+        rows = {"row": np.arange(len(covariates.u))} if covariates.has_rows else {}
+        return covariates, replace(context, rows=rows)
+    encoder = design.encoder
+    if encoder is None or u is not None or v is not None:
+        raise InputError("Give either newdata, for a model with a formula, or u and v.")
+    table = encoder.new_table(newdata)
+    columns = np.hstack(
+        [
+            np.zeros((len(table.rows), 0)),
+            *(encoder.matrix(bar.effects, table)[0] for bar in encoder.formula.random),
+        ]
+    )
+    covariates = Covariates(encoder.matrix(encoder.formula.fixed, table)[0], _by_term(design, columns), True)
+    notes = encoder.extrapolation_notes(table)
+    needed = encoder.formula.covariate_columns()
+    if ignored := [name for name in column_names(as_frame(newdata, "newdata")) if name not in needed]:
+        remedy = (
+            " For a level that is in the data, use given." if set(ignored) & set(design.table.labels) else ""
+        )
+        notes.append(f"In the new data, {listed(ignored)} had no effect: only covariates do.{remedy}")
+    frame = table.to_frame()
+    rows = {name: frame[name].to_numpy() for name in needed}
+    return covariates, replace(context, rows=rows, notes=(*context.notes, *notes))
+
+
+def _by_term(design: Design, columns: Floats) -> tuple[Floats, ...]:
+    ends = np.cumsum([term.size for term in design.terms], dtype=int)
+    return tuple(part[:, None] for part in np.split(columns, ends, axis=1)[:-1])
+
+
+def _direct(design: Design, u: Any, v: Any) -> Covariates:
+    fixed, short = len(design.fixed_names), sum(term.size for term in design.terms)
+    full = sum(term.size * len(term.levels) for term in design.terms)
+    lacks_u = u is None and not (fixed == 1 and (design.U == 1).all())
+    lacks_v = v is None and not all(term.is_intercept for term in design.terms)
+    if design.encoder and u is None and v is None and (lacks_u or lacks_v):
+        design.encoder.new_table({})  # names the covariates that are needed
+    if lacks_u or lacks_v:
+        names, letter = (design.fixed_names, "u") if lacks_u else (design.components[:-1], "v")
+        raise InputError(f"Give {letter}, the future value's covariates for {listed(names)}.")
+    u = finite_array(np.ones(1) if u is None else u, "u")
+    v = finite_array(np.ones(short) if v is None else v, "v")
+    has_rows = max(u.ndim, v.ndim) == 2
+    u, v = np.atleast_2d(u, v)
+    if u.ndim > 2 or u.shape[1] != fixed or not len(u):
+        raise InputError(
+            f"u needs {fixed} values in each row, for {listed(design.fixed_names)}; got shape {u.shape}."
+        )
+    if v.ndim > 2 or v.shape[1] not in (short, full) or not len(v):
+        raise InputError(
+            f"v needs {short} values in each row, for {listed(design.components[:-1])}, or {full}, one for each "
+            f"column of V; got shape {v.shape}."
+        )
+    rows = max(len(u), len(v))
+    if {len(u), len(v)} - {1, rows}:
+        raise InputError(
+            f"u has {len(u)} rows and v has {len(v)}. Give both the same number, or one of them one."
+        )
+    u, v = np.broadcast_to(u, (rows, fixed)), np.broadcast_to(v, (rows, v.shape[1]))
+    if v.shape[1] == short:
+        return Covariates(u, _by_term(design, v), has_rows)
+    ends = np.cumsum([term.size * len(term.levels) for term in design.terms])
+    blocks = (
+        part.reshape(rows, -1, term.size)
+        for part, term in zip(np.split(v, ends[:-1], axis=1), design.terms, strict=True)
+    )
+    return Covariates(u, tuple(np.linalg.qr(block, mode="r") for block in blocks), has_rows)

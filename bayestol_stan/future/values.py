@@ -1,0 +1,77 @@
+"""Draws of (ν, τ) from draws of a model's parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..intervals.population import Block
+from ..model.design import RESIDUAL, Design, RandomTerm
+from ..sampling.draws import Draws
+from .covariates import Covariates, average_covariates
+from .target import Target
+
+
+@dataclass(frozen=True, eq=False)
+class FutureValues:
+    """A population's source of draws: ν = u'β (plus any held effects) and τ² = v'Dv + σ², by weights."""
+
+    design: Design
+    draws: Draws
+    covariates: Covariates
+    weights: dict[str, float]
+    effects: dict[RandomTerm, Floats]  # (chain, draw, coefficient), for the terms that are held
+
+    def __post_init__(self) -> None:
+        for term, v in zip(self.design.terms, self.covariates.v, strict=True):
+            if term in self.effects and v.shape[1] > 1:
+                raise InputError(
+                    "With given, v takes one value for each random coefficient, not for each column of V."
+                )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.draws.sigma.shape + (len(self.covariates.u),) * self.covariates.has_rows
+
+    def variances(self, rows: slice) -> dict[str, Floats]:
+        """What each component adds to τ², as (row, chain, draw)."""
+        shape = (len(self.covariates.u[rows]), *self.draws.sigma.shape)
+        parts: dict[str, Floats] = {}
+        for term, root, v in zip(self.design.terms, self.draws.roots, self.covariates.v, strict=True):
+            if weight := self.weights[term.group]:
+                for vectors in np.moveaxis(v[rows], 1, 0):
+                    for column in np.moveaxis(root, -1, 0):
+                        parts[term.group] = (
+                            parts.get(term.group, 0) + weight * _products(vectors, column) ** 2
+                        )
+        if weight := self.weights[RESIDUAL]:
+            parts[RESIDUAL] = np.broadcast_to(weight * self.draws.sigma**2, shape)
+        return parts
+
+    def block(self, rows: slice) -> Block:
+        u = self.covariates.u[rows]
+        nu = _products(u, self.draws.beta)
+        for term, v in zip(self.design.terms, self.covariates.v, strict=True):
+            if term in self.effects:
+                nu += _products(v[rows, 0], self.effects[term])
+        tau = np.sqrt(sum(self.variances(rows).values(), np.zeros_like(nu)))
+        return Block(nu, tau, nu if self.effects else _products(u, self.draws.beta_mean))
+
+
+def _products(vectors: Floats, draws: Floats) -> Floats:
+    """(row, k) with (chain, draw, k). Summed in a fixed order, so every machine gives the same bits."""
+    result = vectors[:, 0, None, None] * draws[..., 0]
+    for k in range(1, vectors.shape[1]):
+        result += vectors[:, k, None, None] * draws[..., k]
+    return result
+
+
+def typical_value(design: Design, draws: Draws) -> tuple[Floats, Floats]:
+    """Draws of ν and τ for a single new value at the data's average covariates."""
+    block = FutureValues(design, draws, average_covariates(design), Target.resolve(design).weights, {}).block(
+        slice(None)
+    )
+    return block.nu[0], block.tau[0]

@@ -1,0 +1,97 @@
+"""How much of the future population falls inside a specification."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Floats
+from ..display import earned, percent, significant
+from .context import Context, Result
+from .interval import describe_range
+from .montecarlo import quantile
+
+
+def outside_and_ppk(nu: Floats, tau: Floats, lower: float, upper: float) -> tuple[Floats, Floats]:
+    """For each draw, the share outside the specification, and Ppk."""
+    tau = np.maximum(tau, 1e-150)
+    above_lower, below_upper = (nu - lower) / tau, (upper - nu) / tau
+    return ndtr(-above_lower) + ndtr(-below_upper), np.minimum(above_lower, below_upper) / 3
+
+
+class Summary(NamedTuple):
+    outside: Floats
+    outside_bound: Floats
+    mcse: Floats
+    ppk: Floats
+    ppk_lower: Floats
+
+
+def summarise(nu: Floats, tau: Floats, lower: float, upper: float, confidence: float) -> Summary:
+    outside, ppk = outside_and_ppk(nu, tau, lower, upper)
+    bound = quantile(outside, confidence)
+    ppk_lower = -quantile(-ppk, confidence).value
+    return Summary(
+        outside.mean(axis=(1, 2)), bound.value, bound.error, np.median(ppk, axis=(1, 2)), ppk_lower
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conformance(Result):
+    """Floats, or arrays with one value a row of new data. Bounds hold with probability `confidence`."""
+
+    specification: tuple[float, float]
+    confidence: float
+    share: Any  # inside the specification: the posterior mean
+    share_lower: Any
+    mcse: Any  # of share_lower
+    ppm: Any  # outside the specification, in parts per million: the posterior mean
+    ppm_upper: Any
+    ppk: Any  # the posterior median
+    ppk_lower: Any
+    context: Context
+    _draws: Callable[[], tuple[Floats, Floats]]
+
+    @property
+    def share_draws(self) -> Floats:
+        """The posterior of the share inside the specification, shaped like the population's `nu`."""
+        return 1 - self._draws()[0]
+
+    @property
+    def ppk_draws(self) -> Floats:
+        return self._draws()[1]
+
+    def _columns(self) -> dict[str, Any]:
+        names = ("share", "share_lower", "mcse", "ppm", "ppm_upper", "ppk", "ppk_lower", "confidence")
+        return {name: getattr(self, name) for name in names}
+
+    def sentences(self) -> list[str]:
+        limits = describe_range(
+            *(f"{limit:.10g}" if math.isfinite(limit) else None for limit in self.specification)
+        )
+        columns = (self.share_lower, self.mcse, self.ppm, self.ppm_upper, self.ppk, self.ppk_lower)
+        scale = " on the log scale" if self.context.log_base else ""
+        return [
+            f"With {percent(self.confidence)} confidence, at least {_share(bound, error)} of "
+            f"{self.context.subject}{self.context.place(row)} lie {limits}. The expected rate outside is "
+            f"{_ppm(ppm)} (upper bound {_ppm(most)}). Ppk{scale} is {ppk:.3g} (lower bound {least:.3g})."
+            for row, (bound, error, ppm, most, ppk, least) in enumerate(
+                zip(*map(np.atleast_1d, columns), strict=True)
+            )
+        ]
+
+
+def _share(share: float, error: float) -> str:
+    if share > 0.999999:
+        return "99.9999%"
+    # Rounding must not turn a share that falls short of 100% into 100%.
+    return earned(100 * share, 100 * max(1e-7, min(error, 1 - share))) + "%"
+
+
+def _ppm(rate: float) -> str:
+    return "under 0.001 ppm" if rate < 0.001 else f"{significant(rate, 2)} ppm"

@@ -1,0 +1,146 @@
+"""What a set of draws describes, and what a reader of any result from them must be told."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..diagnostics.results import Check
+from ..display import html_lines
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS_PRINTED = 30
+_FEWEST_TAIL_DRAWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    quantity: str = "Value"
+    subject: str = "future values"
+    rows: dict[str, Any] = field(default_factory=dict)  # the new data, by column
+    log_base: float | None = None  # set where the draws are of logarithms
+    checks: tuple[Check, ...] = ()  # those that did not pass
+    notes: tuple[str, ...] = ()
+    dropped_rows: int = 0
+    prior: str | None = None
+    engine: str | None = None
+    engine_version: str | None = None
+
+    def to_model_scale(self, value: float, name: str) -> float:
+        if self.log_base is None or math.isinf(value):
+            return value
+        if value <= 0:
+            raise InputError(
+                f"{name} must be above zero, in the units of {self.quantity}: the model is for its logarithm."
+            )
+        return math.log(value, self.log_base)
+
+    def specification_on_model_scale(self, spec: tuple[float, float]) -> tuple[float, float]:
+        """On a log scale, a lower limit of zero beside an upper one restricts nothing."""
+        free = self.log_base and spec[0] == 0 and math.isfinite(spec[1])
+        low = -math.inf if free else self.to_model_scale(spec[0], "The lower specification")
+        return low, self.to_model_scale(spec[1], "The upper specification")
+
+    def to_data_scale(self, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        if self.log_base is None:
+            return values, errors
+        with np.errstate(over="ignore"):
+            original = np.where(np.isinf(values), values, self.log_base**values)
+        return original, np.where(np.isinf(original), 0, original) * errors * math.log(self.log_base)
+
+    def with_tail_check(self, draws: int, confidence: float) -> Context:
+        """A quantile with next to no draws beyond it falls short, and so does its standard error."""
+        tail = min(confidence, 1 - confidence)
+        if draws * tail >= _FEWEST_TAIL_DRAWS:
+            return self
+        check = Check(
+            "tail_draws",
+            "sampler",
+            False,
+            f"{draws:,} draws are too few for a confidence of {confidence:.12g}.",
+            f"Use at least {math.ceil(10 * _FEWEST_TAIL_DRAWS / tail):,} in all.",
+        )
+        return replace(self, checks=(*self.checks, check))
+
+    def place(self, row: int) -> str:
+        """Such as ' at month = 12'."""
+        values = ((name, column[row]) for name, column in self.rows.items())
+        text = ", ".join(
+            f"{name} = {format(value, '.10g' if isinstance(value, float) else '')}" for name, value in values
+        )
+        return f" at {text}" if text else ""
+
+
+class Result:
+    """A result that reads as sentences, and carries its fit's warnings wherever it is shown."""
+
+    context: Context
+
+    def sentences(self) -> list[str]:
+        raise NotImplementedError
+
+    def _columns(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @property
+    def reliable(self) -> bool:
+        """False if a sampler check failed."""
+        return all(check.kind != "sampler" for check in self.context.checks)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The checks that did not pass, each with its remedy."""
+        return [str(check) for check in self.context.checks]
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.context.notes)
+
+    @property
+    def dropped_rows(self) -> int:
+        return self.context.dropped_rows
+
+    @property
+    def engine(self) -> str | None:
+        return self.context.engine
+
+    @property
+    def engine_version(self) -> str | None:
+        return self.context.engine_version
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each row of the new data. A covariate named like a result gets ' (covariate)' added."""
+        import pandas as pd
+
+        own = self._columns() | {
+            "reliable": self.reliable,
+            "warnings": " ".join(self.warnings),
+            "notes": " ".join(self.notes),
+        }
+        covariates = {f"{k} (covariate)" if k in own else k: v for k, v in self.context.rows.items()}
+        first = next(iter(own))
+        return pd.DataFrame(covariates | own | {first: np.atleast_1d(own[first])})
+
+    def _lines(self) -> Iterable[str]:
+        sentences = self.sentences()
+        if len(sentences) > _MOST_ROWS_PRINTED:
+            sentences = [
+                *sentences[:5],
+                f"… {len(sentences) - 10:,} more rows: see to_frame() …",
+                *sentences[-5:],
+            ]
+        return [*sentences, *self.warnings, *(f"Note: {note}" for note in self.notes)]
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+    def _repr_html_(self) -> str:
+        return html_lines(self._lines())

@@ -1,0 +1,98 @@
+"""A tolerance or prediction interval, as numbers and as a sentence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..display import earned, percent, significant
+from .context import Context, Result
+
+_METHOD_NAMES = {
+    "wolfinger": "Wolfinger's method",
+    "krishnamoorthy-mathew": "Krishnamoorthy and Mathew's method",
+}
+
+
+def describe_range(lower: str | None, upper: str | None) -> str:
+    return (
+        f"between {lower} and {upper}" if lower and upper else f"above {lower}" if lower else f"below {upper}"
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(Result):
+    """The limits and their Monte Carlo standard errors: floats, or arrays with one value a row of new data."""
+
+    lower: Any
+    upper: Any
+    lower_mcse: Any
+    upper_mcse: Any
+    content: float
+    confidence: float | None  # None for a prediction interval
+    side: str
+    center: str | float
+    method: str
+    context: Context
+
+    @property
+    def mcse(self) -> Any:
+        """The larger of the two limits' Monte Carlo standard errors."""
+        larger = np.maximum(self.lower_mcse, self.upper_mcse)
+        return larger if larger.ndim else float(larger)
+
+    def _columns(self) -> dict[str, Any]:
+        names = (
+            "lower",
+            "upper",
+            "mcse",
+            "lower_mcse",
+            "upper_mcse",
+            "content",
+            "confidence",
+            "side",
+            "method",
+        )
+        return {name: getattr(self, name) for name in names}
+
+    def _kind(self) -> str:
+        if self.method == "mls":
+            return "classical modified large sample interval of Hoffman and Kringle"
+        kind = "prediction" if self.confidence is None else "tolerance"
+        parts = [
+            f"two-sided Bayesian {kind} interval"
+            if self.side == "two-sided"
+            else f"{self.side} Bayesian {kind} limit"
+        ]
+        if self.center != "mean":
+            parts.append("the shortest" if self.center == "optimal" else f"centred at {self.center:.10g}")
+        if self.method in _METHOD_NAMES:
+            parts.append(_METHOD_NAMES[self.method])
+        if self.context.prior:
+            parts.append(f"{self.context.prior} prior")
+        return ", ".join(parts)
+
+    def sentences(self) -> list[str]:
+        if self.confidence is None:
+            opening = f"On average, {percent(self.content)}"
+        else:
+            opening = f"With {percent(self.confidence)} confidence, at least {percent(self.content)}"
+        sentences = []
+        columns = (
+            np.atleast_1d(a).tolist() for a in (self.lower, self.upper, self.lower_mcse, self.upper_mcse)
+        )
+        for row, (lower, upper, lower_error, upper_error) in enumerate(zip(*columns, strict=True)):
+            error = max(lower_error, upper_error)
+            if not self.context.log_base:
+                lower_error = upper_error = error or (upper - lower) / 1000
+            limits = describe_range(
+                earned(lower, lower_error or lower / 1000) if self.side != "upper" else None,
+                earned(upper, upper_error or upper / 1000) if self.side != "lower" else None,
+            )
+            precision = f"; Monte Carlo standard error {significant(error, 2)}" if error else ""
+            sentences.append(
+                f"{opening} of {self.context.subject}{self.context.place(row)} lie {limits} ({self._kind()}{precision})."
+            )
+        return sentences

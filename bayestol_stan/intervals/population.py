@@ -1,0 +1,231 @@
+"""The posterior of a future value's mean ν and standard deviation τ, and the intervals that follow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .. import limits
+from ..arguments import SIDES, finite_array, one_of, probability, real_number, specification
+from ..arrays import Floats, chunks
+from ..errors import InputError
+from . import solvers
+from .conformance import Conformance, outside_and_ppk, summarise
+from .context import Context
+from .interval import Interval
+
+
+class Block(NamedTuple):
+    """Draws for some rows, as (row, chain, draw)."""
+
+    nu: Floats
+    tau: Floats
+    means: Floats  # average to the posterior mean of ν
+
+
+class Source(Protocol):
+    """Makes draws on demand, so that a long band never holds them all."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(draw,), (chain, draw) or (chain, draw, row)."""
+
+    def block(self, rows: slice) -> Block: ...
+
+
+@dataclass(frozen=True, eq=False)
+class _Arrays:
+    nu: Floats
+    tau: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.nu.shape
+
+    def block(self, rows: slice) -> Block:
+        nu, tau = (
+            np.ascontiguousarray(np.moveaxis(a[..., rows], -1, 0)) if a.ndim == 3 else np.atleast_2d(a)[None]
+            for a in (self.nu, self.tau)
+        )
+        return Block(nu, tau, nu)
+
+
+class Population:
+    """Future values are N(ν, τ²), and `nu` and `tau` are posterior draws from any sampler.
+
+    Their shape is (draw,), (chain, draw) or (chain, draw, row). `fit.population()` builds one from a fit.
+
+    >>> population = Population(np.zeros(1000), np.ones(1000))  # no uncertainty left
+    >>> round(population.tolerance_interval(content=0.95).upper, 3)
+    1.96
+    """
+
+    def __init__(self, nu: Any, tau: Any) -> None:
+        nu, tau = finite_array(nu, "nu"), finite_array(tau, "tau")
+        if nu.ndim == 3 and tau.shape in (nu.shape[:2], (*nu.shape[:2], 1)):
+            tau = np.broadcast_to(tau.reshape(*nu.shape[:2], 1), nu.shape)
+        if nu.shape != tau.shape or not 1 <= nu.ndim <= 3 or nu.size == 0:
+            raise InputError(
+                "nu and tau must have the same shape, one of (draw,), (chain, draw) and (chain, draw, row), "
+                f"and not be empty; got {nu.shape} and {tau.shape}."
+            )
+        if nu.ndim > 1 and nu.shape[0] > max(nu.shape[1], limits.CHAINS):
+            raise InputError(
+                f"The shape {nu.shape} would mean {nu.shape[0]} chains of {nu.shape[1]} draws. Put the chains "
+                "first; for (draw, row) arrays, add a chain axis with nu[None] and tau[None]."
+            )
+        if tau.min() <= 0:
+            raise InputError(
+                f"tau is a standard deviation and must be above zero, but one draw is {tau.min():g}."
+            )
+        self._source: Source = _Arrays(nu, tau)
+        self.context = Context(rows={"row": np.arange(nu.shape[2])} if nu.ndim == 3 else {})
+
+    @classmethod
+    def _from_source(cls, source: Source, context: Context) -> Population:
+        population = cls.__new__(cls)
+        population._source, population.context = source, context
+        return population
+
+    @property
+    def nu(self) -> Floats:
+        """Draws of the mean. For a response such as log(y), they are on the log scale."""
+        return self._all("nu")
+
+    @property
+    def tau(self) -> Floats:
+        """Draws of the standard deviation, on the same scale as `nu`."""
+        return self._all("tau")
+
+    def _all(self, name: str) -> Floats:
+        shape = self._source.shape
+        limits.require_at_most(math.prod(shape), limits.STORED_VALUES, "draws × rows", "Ask for fewer rows.")
+        return np.moveaxis(getattr(self._source.block(slice(None)), name), 0, -1).reshape(shape)
+
+    @property
+    def _draws(self) -> int:
+        return math.prod(self._source.shape[:2])
+
+    def _solve(self, solver: Callable[[Block], tuple[Floats, ...]]) -> list[Floats]:
+        rows = math.prod(self._source.shape[2:])
+        parts = [solver(self._source.block(part)) for part in chunks(rows, 4 * self._draws)]
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def _shaped(self, *columns: Floats) -> list[Any]:
+        return [column if len(self._source.shape) == 3 else float(column[0]) for column in columns]
+
+    def _limits(self, solver: Callable[[Block], solvers.Limits]) -> dict[str, Any]:
+        lower, upper, lower_error, upper_error = self._solve(solver)
+        lower, lower_error = self.context.to_data_scale(lower, lower_error)
+        upper, upper_error = self.context.to_data_scale(upper, upper_error)
+        return dict(
+            zip(solvers.Limits._fields, self._shaped(lower, upper, lower_error, upper_error), strict=True)
+        )
+
+    def tolerance_interval(
+        self,
+        content: float = 0.99,
+        confidence: float = 0.95,
+        *,
+        side: str = "two-sided",
+        center: str | float = "mean",
+        method: str = "exact",
+    ) -> Interval:
+        """The interval that holds a share `content` of future values, with posterior probability `confidence`.
+
+        side: "two-sided", or "lower" or "upper" for one limit; the other is then infinite.
+        center: "mean" for the posterior mean of ν, "optimal" for the shortest interval, or a number.
+        method: "exact", which is Algorithm 2 of Chen and van der Vaart, "Bayesian tolerance regions, with an
+            application to linear mixed models"; or, for comparison, "wolfinger" or "krishnamoorthy-mathew".
+        """
+        content, confidence = check_request(content, confidence, side, center, method)
+        fixed = None if isinstance(center, str) else self.context.to_model_scale(float(center), "center")
+
+        def solve(block: Block) -> solvers.Limits:
+            if side != "two-sided":
+                return solvers.one_sided(block.nu, block.tau, content, confidence, side)
+            if center == "optimal":
+                return solvers.shortest(block.nu, block.tau, content, confidence, block.means)
+            centre = block.means if fixed is None else fixed
+            return solvers.about_centre(block.nu, block.tau, content, confidence, method, centre)
+
+        context = self.context.with_tail_check(self._draws, confidence)
+        return Interval(
+            **self._limits(solve),
+            content=content,
+            confidence=confidence,
+            side=side,
+            center=center,
+            method=method,
+            context=context,
+        )
+
+    def prediction_interval(self, content: float = 0.99, *, side: str = "two-sided") -> Interval:
+        """The expectation interval, which holds a share `content` on average. Its two tails are equal."""
+        content, side = probability(content, "content"), one_of(side, "side", SIDES)
+        return Interval(
+            **self._limits(lambda block: solvers.prediction(block.nu, block.tau, content, side)),
+            content=content,
+            confidence=None,
+            side=side,
+            center="mean",
+            method="expectation",
+            context=self.context,
+        )
+
+    def conformance(
+        self, lower: float | None = None, upper: float | None = None, *, confidence: float = 0.95
+    ) -> Conformance:
+        """The share of future values inside a specification, the rate outside it, and Ppk."""
+        stated, confidence = specification(lower, upper), probability(confidence, "confidence")
+        low, high = self.context.specification_on_model_scale(stated)
+        outside, most, error, ppk, least = self._shaped(
+            *self._solve(lambda block: summarise(block.nu, block.tau, low, high, confidence))
+        )
+        return Conformance(
+            specification=stated,
+            confidence=confidence,
+            share=1 - outside,
+            share_lower=1 - most,
+            mcse=error,
+            ppm=1e6 * outside,
+            ppm_upper=1e6 * most,
+            ppk=ppk,
+            ppk_lower=least,
+            context=self.context.with_tail_check(self._draws, confidence),
+            _draws=partial(self._outside_and_ppk, low, high),
+        )
+
+    def _outside_and_ppk(self, lower: float, upper: float) -> tuple[Floats, Floats]:
+        return outside_and_ppk(self.nu, self.tau, lower, upper)
+
+    def __repr__(self) -> str:
+        return f"<Population of {self.context.subject}: draws of shape {self._source.shape}>"
+
+
+def check_request(
+    content: float,
+    confidence: float,
+    side: str = "two-sided",
+    center: str | float = "mean",
+    method: str = "exact",
+) -> tuple[float, float]:
+    """Refuses an interval that cannot be given. Returns the content and the confidence."""
+    one_of(side, "side", SIDES)
+    one_of(method, "method", solvers.METHODS)
+    if isinstance(center, str):
+        one_of(center, "center, unless it is a number,", ("mean", "optimal"))
+    else:
+        real_number(center, "center")
+    if side != "two-sided" and (center != "mean" or method != "exact"):
+        raise InputError(
+            "center and method apply to two-sided intervals only. Leave them out for a single limit."
+        )
+    if center == "optimal" and method != "exact":
+        raise InputError("center='optimal' needs method='exact'.")
+    return probability(content, "content"), probability(confidence, "confidence")

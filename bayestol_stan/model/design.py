@@ -1,0 +1,217 @@
+"""The design: y = Uβ + Vγ + e, with V held as level codes and a few covariates for each term."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..arrays import Floats, Integers
+from ..errors import InputError, listed, quoted
+from .columns import Labels, Table, label_notes
+from .encoding import INTERCEPT, Encoder, read_columns
+from .formula import Formula
+
+RESIDUAL = "Residual"
+_LOG_BASES = {"log": float(np.e), "log10": 10.0, "log2": 2.0}
+
+
+@dataclass(frozen=True, eq=False)
+class RandomTerm:
+    """Correlated coefficients, drawn afresh for each level of a grouping."""
+
+    group: str
+    columns: tuple[str, ...]  # that define the grouping
+    levels: tuple[str, ...]
+    codes: Integers  # (row,)
+    covariates: Floats  # (row, coefficient)
+    names: tuple[str, ...]  # of the coefficients
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @property
+    def components(self) -> list[str]:
+        """The names of its standard deviations: 'lot' for the intercept, 'time|lot' for a slope."""
+        return [self.group if name == INTERCEPT else f"{name}|{self.group}" for name in self.names]
+
+    @property
+    def pairs(self) -> dict[str, tuple[int, int]]:
+        """The names of its correlations, and the two coefficients of each."""
+        return {
+            f"{self.names[i]}, {self.names[j]}|{self.group}": (i, j)
+            for i, j in combinations(range(self.size), 2)
+        }
+
+    @cached_property
+    def counts(self) -> Integers:
+        return np.bincount(self.codes, minlength=len(self.levels))
+
+    @cached_property
+    def is_intercept(self) -> bool:
+        return self.size == 1 and bool((self.covariates == 1).all())
+
+    @cached_property
+    def sample_rows(self) -> Integers:
+        """One row of each level."""
+        rows = np.empty(len(self.levels), np.intp)
+        rows[self.codes] = np.arange(len(self.codes))
+        return rows
+
+    def parents_in(self, outer: RandomTerm) -> Integers | None:
+        """The level of `outer` that holds each level of this term, if it is nested there."""
+        parents = outer.codes[self.sample_rows]
+        return parents if np.array_equal(parents[self.codes], outer.codes) else None
+
+    def is_inside(self, outer: RandomTerm) -> bool:
+        return len(self.levels) > len(outer.levels) and self.parents_in(outer) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    y: Floats  # on the model's scale
+    U: Floats
+    fixed_names: tuple[str, ...]
+    terms: tuple[RandomTerm, ...]
+    table: Table
+    response: str  # as the formula writes it
+    encoder: Encoder | None = None  # absent for a model given as matrices
+    dropped_rows: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        limits.require_at_most(
+            len(self.fixed_names), limits.FIXED_COLUMNS, "fixed effects", "Simplify the model."
+        )
+        limits.require_at_most(
+            len(self.components) - 1, limits.RANDOM_COEFFICIENTS, "random coefficients", "Simplify the model."
+        )
+        if not self.fixed_names:
+            raise InputError("The model has no fixed effects. Keep the intercept, as in y ~ 1 + (1|g).")
+        if RESIDUAL in self.groups:
+            raise InputError(f"{RESIDUAL!r} names the error term, so it cannot name a grouping. Rename it.")
+        for names in (self.components, list(self.fixed_names)):
+            if repeated := [name for name in names if names.count(name) > 1]:
+                raise InputError(
+                    f"The model has the effect {quoted(repeated[0])} twice. Keep one: (x|g) already has an "
+                    "intercept, and (0+x|g) has none."
+                )
+
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(term.group for term in self.terms))
+
+    @property
+    def components(self) -> list[str]:
+        return [name for term in self.terms for name in term.components] + [RESIDUAL]
+
+    @property
+    def formula(self) -> str:
+        return self.encoder.formula.text if self.encoder else f"{self.response} = Uβ + Vγ + e"
+
+    @property
+    def log_base(self) -> float | None:
+        """The base, where the response is the logarithm of a column."""
+        if self.encoder:
+            response = self.encoder.formula.response
+            if response.kind == "call" and response.operands[0].kind == "column":
+                return _LOG_BASES.get(response.name)
+        return None
+
+    @property
+    def quantity(self) -> str:
+        """What the limits are limits for."""
+        return (
+            next(self.encoder.formula.response.columns()) if self.encoder and self.log_base else self.response
+        )
+
+    @property
+    def observed(self) -> Floats:
+        """The data in the units of the limits."""
+        return self.table.numbers[self.quantity] if self.log_base else self.y
+
+    def fingerprint(self) -> str:
+        """SHA-256 of the values that were fitted, whatever file they came from."""
+        digest = hashlib.sha256()
+        for name, values in sorted(self.table.numbers.items()):
+            digest.update(json.dumps(name).encode() + values.astype("<f8").tobytes())
+        for name, labels in sorted(self.table.labels.items()):
+            digest.update(json.dumps([name, labels.levels]).encode() + labels.codes.astype("<i8").tobytes())
+        return digest.hexdigest()
+
+
+def build_design(formula: Formula, frame: pd.DataFrame) -> Design:
+    limits.require_at_most(len(frame), limits.ROWS, "rows", "Fit a sample of the batches.")
+    table, categorical = read_columns(formula, frame)
+    table, dropped, notes = _drop_missing(table)
+    for name, labels in table.labels.items():
+        notes += label_notes(labels, name)
+    encoder = Encoder.fitted(formula, table, categorical)
+    y = encoder.values(formula.response, table)
+    U, fixed_names = encoder.matrix(formula.fixed, table)
+    terms: list[RandomTerm] = []
+    for bar in formula.random:
+        grouping = _combined([table.labels[name] for name in bar.grouping])
+        covariates, names = encoder.matrix(bar.effects, table)
+        for part in [slice(None)] if bar.correlated else [slice(i, i + 1) for i in range(len(names))]:
+            # a:b and b:a are one grouping, and keep the spelling that came first.
+            same = next((term for term in terms if set(term.columns) == set(bar.grouping)), None)
+            terms.append(
+                replace(same, covariates=covariates[:, part], names=tuple(names[part]))
+                if same
+                else RandomTerm(
+                    ":".join(bar.grouping),
+                    bar.grouping,
+                    grouping.levels,
+                    grouping.codes,
+                    covariates[:, part],
+                    tuple(names[part]),
+                )
+            )
+    return Design(
+        y, U, tuple(fixed_names), tuple(terms), table, formula.response.text, encoder, dropped, tuple(notes)
+    )
+
+
+def _drop_missing(table: Table) -> tuple[Table, tuple[str, ...], list[str]]:
+    if len(table.rows) == 0:
+        raise InputError("The table has no rows. Give the data to fit.")
+    missing = {name: mask for name, mask in table.missing().items() if mask.any()}
+    if not missing:
+        return table, (), []
+    incomplete = np.logical_or.reduce(list(missing.values()))
+    if incomplete.all():
+        raise InputError(
+            f"Every row lacks a value in {listed(missing)}. Fill them in, or change the formula."
+        )
+    dropped = tuple(map(str, table.rows[incomplete]))
+    place = "row" if table.rows.name == "file row" else "index"
+    note = (
+        f"{len(dropped):,} of {len(incomplete):,} rows had no value in {listed(missing)} and "
+        f"{'was' if len(dropped) == 1 else 'were'} left out "
+        f"({place} {', '.join(dropped[:10])}{', …' if len(dropped) > 10 else ''})."
+    )
+    return table.keep(~incomplete), dropped, [note]
+
+
+def _combined(columns: list[Labels]) -> Labels:
+    """One level for each combination that occurs, so inner labels can repeat across outer levels."""
+    result = columns[0]
+    for column in columns[1:]:
+        codes, pairs = pd.factorize(
+            result.codes.astype(np.int64) * len(column.levels) + column.codes, sort=True
+        )
+        outer, inner = np.divmod(pairs, len(column.levels))
+        names = (
+            f"{result.levels[i]}:{column.levels[j]}"
+            for i, j in zip(outer.tolist(), inner.tolist(), strict=True)
+        )
+        result = Labels(codes, tuple(names))
+    return result

@@ -1,0 +1,212 @@
+"""Priors: the distributions that users can name, the presets, and the priors in force for a design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ..arguments import mapping, one_of, positive_number, real_number
+from ..errors import InputError, quoted, unknown_name
+from .design import RESIDUAL, Design, RandomTerm
+
+PRESETS = ("default", "vanilla", "px")
+_JOINT_DEFAULT = "default, on the term's whole covariance matrix; free of units"
+
+
+class _Checked:
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            check = real_number if name == "mean" else positive_number
+            object.__setattr__(self, name, check(value, f"The {name} of {type(self).__name__}"))
+
+
+@dataclass(frozen=True)
+class Flat:
+    """A flat prior on a coefficient."""
+
+    def __str__(self) -> str:
+        return "flat"
+
+
+@dataclass(frozen=True)
+class Normal(_Checked):
+    """A normal prior on a coefficient, by its mean and standard deviation."""
+
+    mean: float
+    sd: float
+
+    def __str__(self) -> str:
+        return f"normal(mean {self.mean:.10g}, sd {self.sd:g})"
+
+
+@dataclass(frozen=True)
+class HalfNormal(_Checked):
+    """A half-normal prior on a standard deviation."""
+
+    scale: float
+
+    def __str__(self) -> str:
+        return f"half-normal(scale {self.scale:g})"
+
+
+@dataclass(frozen=True)
+class HalfT(_Checked):
+    """A half-t prior on a standard deviation. One degree of freedom gives the half-Cauchy."""
+
+    df: float
+    scale: float
+
+    def __str__(self) -> str:
+        return f"half-t(df {self.df:g}, scale {self.scale:g})"
+
+
+@dataclass(frozen=True)
+class InverseGamma(_Checked):
+    """An inverse-gamma prior on a variance v, with density ∝ v^(−shape−1)·exp(−scale/v)."""
+
+    shape: float
+    scale: float
+
+    def __str__(self) -> str:
+        return f"inverse-gamma(shape {self.shape:g}, scale {self.scale:g}) on the variance"
+
+
+@dataclass(frozen=True)
+class LKJ(_Checked):
+    """The LKJ prior on a term's correlation matrix. eta = 1 is uniform; more favours small correlations."""
+
+    eta: float
+
+    def __str__(self) -> str:
+        return f"LKJ({self.eta:g})"
+
+
+VAGUE_VARIANCE = InverseGamma(0.001, 0.001)
+
+
+@dataclass(frozen=True)
+class SharedNormal:
+    """The `px` prior on coefficients: normal about zero, with one unknown variance for them all."""
+
+    def __str__(self) -> str:
+        return "normal(mean 0, sd σ₀), with inverse-gamma(shape 0.001, scale 0.001) on the shared σ₀²"
+
+
+ScalePrior = HalfNormal | HalfT | InverseGamma
+_KINDS: dict[str, tuple[type, ...]] = {
+    "coefficients": (Normal, Flat),
+    "sd": (HalfNormal, HalfT, InverseGamma),
+    "correlations": (LKJ,),
+}
+# Coefficients, random effects and the residual. None stands for the default prior.
+_PRESETS: dict[str, tuple[Flat | Normal | SharedNormal, ScalePrior | None, ScalePrior | None]] = {
+    "default": (Flat(), None, None),
+    "vanilla": (Normal(0, 1000**0.5), VAGUE_VARIANCE, VAGUE_VARIANCE),
+    # |ξ|·ω, with ξ standard normal and ω² inverse-gamma(0.001, 0.001), is exactly this half-t.
+    "px": (SharedNormal(), HalfT(0.002, 1), VAGUE_VARIANCE),
+}
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Priors by name, in the units of the model's response. Whatever is not named keeps `preset`.
+
+    >>> priors = Priors(
+    ...     coefficients={"Intercept": Normal(1500, 100)},
+    ...     sd={"Batch": HalfNormal(50), "Residual": HalfT(4, 60)},
+    ... )
+
+    A slope's standard deviation is named like "Days|Subject", and `correlations` goes by the grouping.
+    """
+
+    preset: str = "default"
+    coefficients: Mapping[str, Normal | Flat] = field(default_factory=dict, kw_only=True)
+    sd: Mapping[str, ScalePrior] = field(default_factory=dict, kw_only=True)
+    correlations: Mapping[str, LKJ] = field(default_factory=dict, kw_only=True)
+
+    def __post_init__(self) -> None:
+        one_of(self.preset, "The prior", PRESETS)
+        for part, kinds in _KINDS.items():
+            named = mapping(getattr(self, part), part, f"{{name: bt.{kinds[0].__name__}(...)}}")
+            object.__setattr__(self, part, named)
+            for name, prior in named.items():
+                if not isinstance(prior, kinds):
+                    allowed = " or ".join(f"bt.{kind.__name__}" for kind in kinds)
+                    raise InputError(
+                        f"The prior for {quoted(name)} in {part} must be {allowed}, not {prior!r}."
+                    )
+
+    @property
+    def name(self) -> str:
+        customised = any(getattr(self, part) for part in _KINDS)
+        return f"custom, over {self.preset}" if customised else self.preset
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"preset": self.preset} | {
+            part: {name: [type(prior).__name__, asdict(prior)] for name, prior in getattr(self, part).items()}
+            for part in _KINDS
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Priors:
+        kinds = {kind.__name__: kind for kinds in _KINDS.values() for kind in kinds}
+        parts = {
+            part: {n: kinds[kind](**values) for n, (kind, values) in saved[part].items()} for part in _KINDS
+        }
+        return cls(saved["preset"], **parts)
+
+
+def as_priors(prior: str | Priors) -> Priors:
+    return prior if isinstance(prior, Priors) else Priors(prior)
+
+
+@dataclass(frozen=True)
+class PriorsInForce:
+    """A prior for every parameter of one design."""
+
+    request: Priors
+    coefficients: dict[str, Flat | Normal | SharedNormal]
+    sd: dict[str, ScalePrior | None]
+    correlations: dict[RandomTerm, LKJ | None]  # None where the default covers the whole covariance
+
+    @classmethod
+    def resolve(cls, request: Priors, design: Design) -> PriorsInForce:
+        correlated = [term for term in design.terms if term.size > 1]
+        for kind, named, known in (
+            ("coefficient", request.coefficients, list(design.fixed_names)),
+            ("standard deviation", request.sd, design.components),
+            ("grouping with correlations", request.correlations, [term.group for term in correlated]),
+        ):
+            for name in named:
+                if name not in known:
+                    raise unknown_name(kind, name, known)
+        coefficient, effect, residual = _PRESETS[request.preset]
+        sd = {
+            name: request.sd.get(name, residual if name == RESIDUAL else effect) for name in design.components
+        }
+        correlations = {
+            term: request.correlations.get(term.group, LKJ(1) if any(map(sd.get, term.components)) else None)
+            for term in correlated
+        }
+        coefficients = {name: request.coefficients.get(name, coefficient) for name in design.fixed_names}
+        return cls(request, coefficients, sd, correlations)
+
+    def is_joint(self, term: RandomTerm) -> bool:
+        return term.size > 1 and self.correlations[term] is None
+
+    def describe(self) -> dict[str, str]:
+        """Each parameter's prior in words, in the data's units."""
+        lines = {name: str(prior) for name, prior in self.coefficients.items()}
+        joint = {name for term in self.correlations if self.is_joint(term) for name in term.components}
+        for name, prior in self.sd.items():
+            if name == RESIDUAL:
+                default = "∝ 1/σ, free of units"
+            elif name in joint:
+                default = _JOINT_DEFAULT
+            else:
+                default = "default: flat near zero and ∝ 1/sd above the noise; free of units"
+            lines[f"sd({name})"] = str(prior or default)
+        for term, lkj in self.correlations.items():
+            lines.update({f"cor({pair})": str(lkj or _JOINT_DEFAULT) for pair in term.pairs})
+        return lines

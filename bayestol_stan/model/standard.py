@@ -1,0 +1,93 @@
+"""A design in standard coordinates: whitened covariates, and a response with its fixed part removed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Floats, group_sums
+from ..errors import quoted
+from .design import Design, RandomTerm
+from .whitening import whiten
+
+
+@dataclass(frozen=True, eq=False)
+class StandardTerm:
+    """A term with covariates = Z @ M. Z'Z is N/n times I, for n the harmonic mean of the level sizes."""
+
+    term: RandomTerm
+    Z: Floats
+    M: Floats
+    typical_rows: float  # n
+    rough_covariance: Floats  # of the levels' own estimates of their coefficients on Z
+
+
+@dataclass(frozen=True, eq=False)
+class StandardDesign:
+    """U = X @ T and y = U @ least_squares + residuals. The terms are ordered for elimination."""
+
+    design: Design
+    X: Floats
+    T: Floats
+    least_squares: Floats
+    residuals: Floats
+    terms: tuple[StandardTerm, ...]
+    first: int  # how many terms share the first grouping, the one with the most effects
+
+    @property
+    def spans(self) -> list[slice]:
+        """Each term's place among all the terms' coefficients."""
+        ends = accumulate((standard.term.size for standard in self.terms), initial=0)
+        return [slice(start, end) for start, end in pairwise(ends)]
+
+    @cached_property
+    def is_nested(self) -> bool:
+        """Whether the terms are intercepts, each inside the next."""
+        terms = [standard.term for standard in self.terms]
+        return all(term.is_intercept for term in terms) and all(
+            inner.is_inside(outer) for inner, outer in pairwise(terms)
+        )
+
+
+def standardise(design: Design) -> StandardDesign:
+    X, T = whiten(design.U, design.fixed_names, "fixed effects")
+    rows = len(design.y)
+    weights = X.T @ design.y / rows
+    residuals = design.y - X @ weights
+    correction = X.T @ residuals / rows  # a second pass removes what rounding left of a large mean
+    residuals -= X @ correction
+    least_squares = linalg.solve_triangular(T, weights + correction)
+
+    terms, unexplained = [], residuals
+    for term in sorted(design.terms, key=lambda term: len(term.levels)):
+        standard, unexplained = _standard_term(term, unexplained)
+        terms.append(standard)
+
+    def sharing(term: RandomTerm) -> list[StandardTerm]:
+        return [other for other in terms if np.array_equal(other.term.codes, term.codes)]
+
+    def effects(grouping: list[StandardTerm]) -> int:
+        return sum(len(standard.term.levels) * standard.term.size for standard in grouping)
+
+    first = max((sharing(standard.term) for standard in terms), key=effects, default=[])
+    rest = [standard for standard in reversed(terms) if standard not in first]
+    return StandardDesign(design, X, T, least_squares, residuals, (*first, *rest), len(first))
+
+
+def _standard_term(term: RandomTerm, unexplained: Floats) -> tuple[StandardTerm, Floats]:
+    """Also returns what remains of the response once rough effects of this term are taken out."""
+    W, T = whiten(term.covariates, term.names, f"random effects of {quoted(term.group)}")
+    typical_rows = float(1 / np.mean(1 / term.counts))
+    effects = group_sums(term.codes, W * unexplained[:, None], len(term.levels)) / term.counts[:, None]
+    unexplained = unexplained - np.einsum("ij,ij->i", W, effects[term.codes])
+    covariance = typical_rows * effects.T @ effects / max(1, len(term.levels) - 1)
+    # The default prior is the same in any rotation. Principal axes, largest first, sample best.
+    spreads, axes = np.linalg.eigh(covariance)
+    axes = axes[:, ::-1] if term.size > 1 else np.ones((1, 1))
+    root = np.sqrt(typical_rows)
+    rough = np.diag(np.maximum(spreads[::-1], 0))
+    return StandardTerm(term, W @ axes / root, root * axes.T @ T, typical_rows, rough), unexplained

@@ -1,0 +1,11 @@
+"""The progress bar, which stays hidden for work that ends quickly."""
+
+from __future__ import annotations
+
+from tqdm import tqdm
+
+
+def progress_bar(total: int, description: str, unit: str, show: bool, done: int = 0) -> tqdm:
+    return tqdm(
+        total=total, initial=done, desc=description, unit=unit, disable=not show, delay=1.5, leave=False
+    )

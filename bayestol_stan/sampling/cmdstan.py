@@ -1,0 +1,172 @@
+"""The reference Stan, through cmdstanpy 1.3 or 2."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import hashlib
+import os
+import platform
+import re
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import EngineError, InputError
+from ..io.atomic import replacing
+from .engine import MAX_TREE_DEPTH, OUTPUTS, STATISTICS, Report, Run
+from .programs import program_source
+
+_INSTALL = (
+    "Install it with `python -m cmdstanpy.install_cmdstan`, which needs a C++ compiler and make, or set the "
+    "CMDSTAN environment variable to an installation. The embedded engine needs neither."
+)
+_SUFFIX = ".exe" if os.name == "nt" else ""
+_LOSSLESS_DIGITS = 17
+
+
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("BAYESTOL_CACHE") or platformdirs.user_cache_path("bayestol-stan"))
+
+
+class CmdStan:
+    """Raises InputError where no usable CmdStan is installed."""
+
+    name = "cmdstan"
+
+    def __init__(self) -> None:
+        # These are the two places where cmdstanpy looks. Checking them first spares its slow import.
+        if not os.environ.get("CMDSTAN") and not os.path.isdir(os.path.expanduser("~/.cmdstan")):
+            raise InputError(f"CmdStan is not installed. {_INSTALL}")
+        import cmdstanpy
+
+        try:
+            self.home = Path(cmdstanpy.cmdstan_path())
+            makefile = (self.home / "makefile").read_text(errors="replace")
+        except (ValueError, OSError) as error:
+            raise InputError(f"No usable CmdStan was found: {error} {_INSTALL}") from None
+        release = re.search(r"CMDSTAN_VERSION := ((\d+)\.(\d+)\S*)", makefile)
+        if not release or not (self.home / "bin" / f"stanc{_SUFFIX}").exists():
+            raise InputError(f"The CmdStan in {self.home} is incomplete or has not been built. {_INSTALL}")
+        oldest = (2, 35) if cmdstanpy.__version__.startswith("1.") else (2, 37)
+        if (int(release[2]), int(release[3])) < oldest:
+            raise InputError(
+                f"CmdStan {release[1]} is too old: cmdstanpy 2 needs 2.37 or later, and with cmdstanpy 1.3 this "
+                f"package needs 2.35 or later. You have cmdstanpy {cmdstanpy.__version__}. {_INSTALL}"
+            )
+        self.release = release[1]
+        self.version = f"CmdStan {self.release}, cmdstanpy {cmdstanpy.__version__}"
+
+    def executable(self, program: str) -> Path:
+        """The compiled program, from the cache if it is there."""
+        import filelock
+
+        source = program_source(program)
+        # An executable loads libraries from the installation that built it, so that is in the key too.
+        key = hashlib.sha256(f"{source}{self.home.resolve()}{platform.machine()}".encode()).hexdigest()[:16]
+        target = cache_folder() / f"cmdstan-{self.release}" / f"{program}_{key}{_SUFFIX}"
+        if not target.exists():
+            try:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with filelock.FileLock(f"{target}.lock"):
+                    if not target.exists():
+                        self._compile(program, source, target)
+            except OSError as error:
+                raise EngineError(
+                    f"Cannot write CmdStan's programs to {target.parent}: {error}. "
+                    "Set BAYESTOL_CACHE to a folder that you can write to."
+                ) from error
+        return target
+
+    def _compile(self, program: str, source: str, target: Path) -> None:
+        import cmdstanpy
+
+        print(f"Compiling {program}.stan with CmdStan {self.release}. This happens once.", file=sys.stderr)
+        with tempfile.TemporaryDirectory(prefix="bayestol") as folder, cmdstanpy.disable_logging():
+            file = Path(folder, f"{program}.stan")
+            file.write_text(source)
+            try:
+                built = cmdstanpy.compile_stan_file(file)
+            except (ValueError, RuntimeError) as error:
+                raise EngineError(
+                    f"CmdStan {self.release} could not compile {program}.stan. Check its C++ compiler and make, "
+                    f"or choose the embedded engine. Its last words: {str(error)[-600:]}"
+                ) from error
+            with replacing(target) as partial:
+                shutil.copy(built, partial)
+
+    def sample(
+        self, program: str, data: dict[str, Any], run: Run, report: Report | None
+    ) -> dict[str, Floats]:
+        import cmdstanpy
+
+        chains = len(run.starts)
+        with (
+            tempfile.TemporaryDirectory(prefix="bayestol") as folder,
+            cmdstanpy.disable_logging(),
+            concurrent.futures.ThreadPoolExecutor(1) as waiter,
+        ):
+            try:
+                running = waiter.submit(
+                    cmdstanpy.CmdStanModel(exe_file=self.executable(program)).sample,
+                    data=data,
+                    chains=chains,
+                    parallel_chains=chains,  # a queued chain would start after Ctrl-C had stopped the others
+                    inits=list(run.starts) if chains > 1 else run.starts[0],
+                    iter_warmup=run.warmup,
+                    iter_sampling=run.draws,
+                    adapt_delta=run.target_acceptance,
+                    max_treedepth=MAX_TREE_DEPTH,
+                    metric="dense_e",
+                    seed=run.seed,
+                    sig_figs=_LOSSLESS_DIGITS,
+                    output_dir=folder,
+                    show_progress=False,
+                )
+                _watch(running, Path(folder), run, report)
+                result = running.result()
+                present = [name for name in OUTPUTS if name in result.metadata.stan_vars]
+                output = {name: result.stan_variable(name) for name in present}
+                statistics = result.method_variables()
+            except (RuntimeError, ValueError, OSError) as error:
+                raise EngineError(f"CmdStan failed: {error}") from error
+        by_chain = {
+            name: values.reshape(chains, run.draws, *values.shape[1:]) for name, values in output.items()
+        }
+        return by_chain | {name: np.ascontiguousarray(statistics[name].T) for name in STATISTICS}
+
+
+def _watch(running: concurrent.futures.Future[Any], folder: Path, run: Run, report: Report | None) -> None:
+    """Wait for the chains, counting the draws that they write. An interrupt stops them."""
+    try:
+        while not concurrent.futures.wait([running], timeout=0.5).done:
+            if report:
+                written = [_draws_written(file) for file in folder.glob("*.csv")]
+                report(sum(run.warmup + count for count in written if count))
+    except BaseException:
+        while not running.done():
+            _stop_chains(folder)
+            concurrent.futures.wait([running], timeout=0.1)
+        raise
+
+
+def _draws_written(file: Path) -> int:
+    with file.open("rb") as lines:
+        return max(0, sum(not line.startswith(b"#") for line in lines) - 1)
+
+
+def _stop_chains(folder: Path) -> None:
+    """cmdstanpy keeps no handle on its processes. Ours are the children that write to this folder."""
+    import psutil
+
+    for child in psutil.Process().children():
+        with contextlib.suppress(psutil.Error):
+            if any(folder.name in argument for argument in child.cmdline()):
+                child.terminate()

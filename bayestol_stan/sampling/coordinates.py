@@ -1,0 +1,145 @@
+"""The priors and the sampler's coordinates as Stan data, and where the chains start."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Floats
+from ..model.design import RESIDUAL
+from ..model.priors import (
+    VAGUE_VARIANCE,
+    HalfNormal,
+    HalfT,
+    InverseGamma,
+    Normal,
+    PriorsInForce,
+    ScalePrior,
+    SharedNormal,
+)
+from ..model.standard import StandardDesign, StandardTerm
+from .elimination import Elimination
+
+
+def _family(prior: ScalePrior | None, unit: float) -> tuple[int, float, float]:
+    """The family's number in functions/priors.stan, its shape, and its scale for y / unit."""
+    match prior:
+        case HalfNormal(scale):
+            return 1, 0.0, scale / unit
+        case HalfT(df, scale):
+            return 2, df, scale / unit
+        case InverseGamma(shape, scale):
+            return 3, shape, scale / unit**2
+    return 0, 0.0, 0.0
+
+
+def _rows_worth(term: StandardTerm) -> Floats:
+    return (term.M**2).sum(axis=0)
+
+
+def _inner_projection(standard: StandardDesign) -> Floats:
+    """Rows give the noise that the terms nested in a term add to its coefficients.
+
+    For intercepts this is the default prior's F = 1 + Σ G. With slopes, the inner term's covariates are
+    projected on to the outer term's.
+    """
+    projection = linalg.block_diag(*(0 * term.M for term in standard.terms))
+    for outer, rows in zip(standard.terms, standard.spans, strict=True):
+        for inner, columns in zip(standard.terms, standard.spans, strict=True):
+            if inner.term.is_inside(outer.term):
+                scale = np.sqrt(outer.typical_rows * inner.typical_rows) / len(outer.Z)
+                projection[rows, columns] = scale * outer.Z.T @ inner.Z
+    return projection
+
+
+class Coordinates:
+    """Everything in the Stan data that depends on the priors. See functions/priors.stan."""
+
+    def __init__(self, reduced: Elimination, priors: PriorsInForce) -> None:
+        self.reduced, self.priors = reduced, priors
+        standard, unit = reduced.standard, reduced.unit
+        terms = standard.terms
+        self.joint = [priors.is_joint(term.term) for term in terms]
+        self.pairs = sum(term.term.size * (term.term.size - 1) // 2 for term in terms)
+        self.rows_worth = np.concatenate([np.zeros(0), *map(_rows_worth, terms)])
+        names = [name for term in terms for name in term.term.components] + [RESIDUAL]
+        self.family, self.shape, self.scale = map(
+            np.array, zip(*(_family(priors.sd[n], unit) for n in names), strict=True)
+        )
+        self.inner = _inner_projection(standard) if terms else np.zeros((0, 0))
+        self.rough = np.concatenate([np.zeros(0), *map(self._rough_ratios, terms, self.joint)]) / unit**2
+        self.knee = 1 + self.inner**2 @ np.maximum(self.rough - 1, 0)
+        self.levels = np.array([len(term.term.levels) for term in terms for _ in term.term.names])
+        self.pace = np.minimum(1.0, np.sqrt(4 / self.levels))
+
+    @staticmethod
+    def _rough_ratios(term: StandardTerm, joint: bool) -> Floats:
+        if joint:
+            return np.diag(term.rough_covariance)
+        back = np.linalg.inv(term.M)
+        return np.diag(back @ term.rough_covariance @ back.T) * _rows_worth(term)
+
+    def _prior_rows(self, kind: type) -> Floats:
+        """One more row of [X y] for each normal prior of this kind."""
+        standard, unit = self.reduced.standard, self.reduced.unit
+        to_beta = linalg.solve_triangular(standard.T, np.eye(len(standard.T)))
+        rows = []
+        for j, prior in enumerate(self.priors.coefficients.values()):
+            if isinstance(prior, kind):
+                mean, sd = (prior.mean, prior.sd) if isinstance(prior, Normal) else (0.0, unit)
+                rows.append(np.append(unit * to_beta[j], mean - standard.least_squares[j]) / sd)
+        return np.reshape(rows, (len(rows), len(to_beta) + 1))
+
+    def data(self, general: bool) -> dict[str, Any]:
+        reduced = self.reduced
+        data = {
+            "Q": len(self.knee),
+            "knee": self.knee,
+            "pace": self.pace,
+            "rows_worth": self.rows_worth,
+            "family": self.family,
+            "shape": self.shape,
+            "scale": self.scale,
+            "hyperprior": [VAGUE_VARIANCE.shape, VAGUE_VARIANCE.scale / reduced.unit**2],
+        }
+        for name, kind in (("known", Normal), ("shared", SharedNormal)):
+            rows = np.pad(self._prior_rows(kind), ((0, 0), (reduced.others, 0)))
+            data |= {f"n_{name}": len(rows), name: rows.T @ rows}
+        if general:
+            terms = reduced.standard.terms
+            lkj = [self.priors.correlations.get(term.term) for term in terms]
+            data |= {
+                "pairs": self.pairs,
+                "joint": [int(joint) for joint in self.joint],
+                "lkj": [prior.eta if prior else 1.0 for prior in lkj],
+                "coding": linalg.block_diag(*(term.M / np.sqrt(_rows_worth(term)) for term in terms)),
+                "has_inner": [int(self.inner[span].any()) for span in reduced.standard.spans],
+                "inner": self.inner,
+            }
+        return data
+
+    def starts(self, chains: int, rng: np.random.Generator, general: bool) -> list[dict[str, Any]]:
+        """Starting points scattered about rough estimates, about twice as widely as the posterior."""
+        df = self.reduced.residual_df
+        variances = np.append(np.maximum(self.rough, self.knee * self.pace) / self.rows_worth, 1.0)
+        counts = np.append(self.levels, df)
+        # An inverse-gamma prior sets a floor, which may be far above what the data suggest.
+        variances = np.where(
+            self.family == 3, (counts * variances + 2 * self.scale) / (counts + 2 * self.shape), variances
+        )
+        steps = np.log1p(variances[:-1] / variances[-1] * self.rows_worth / self.knee) / self.pace
+        spread = steps + np.log(-np.expm1(-steps))
+        shared = self._prior_rows(SharedNormal)[:, -1]
+        floor = max(1.0, VAGUE_VARIANCE.scale / self.reduced.unit**2)
+        log_shared = np.log([np.mean(shared**2) + floor] if len(shared) else [])
+        starts = []
+        for _ in range(chains):
+            start = {
+                "log_variance": np.log(variances[-1]) + rng.uniform(-1, 1) * min(1.5, 4 / np.sqrt(df)),
+                "spread": spread + rng.uniform(-2, 2, len(spread)),
+                "log_shared_variance": log_shared + rng.uniform(-1, 1, len(log_shared)),
+            }
+            starts.append(start | {"tilt": rng.uniform(-0.5, 0.5, self.pairs)} if general else start)
+        return starts

@@ -1,0 +1,59 @@
+"""A fit's random effects, drawn only when something asks for them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model.design import Design, RandomTerm
+from ..model.standard import standardise
+from .draws import Draws
+from .effects import conditional_effects
+from .elimination import Elimination, eliminate
+
+KEPT_VALUES = 10_000_000
+
+
+@dataclass(eq=False)
+class EffectStore:
+    """Keeps every level's draws if they number at most KEPT_VALUES, and otherwise draws what is asked for."""
+
+    design: Design
+    draws: Draws
+    seed: int
+    kept: dict[RandomTerm, Floats] | None = None
+
+    @cached_property
+    def reduced(self) -> Elimination:
+        standard = standardise(self.design)
+        return eliminate(standard, keep_others=not standard.is_nested)
+
+    @property
+    def per_draw(self) -> int:
+        return sum(len(term.levels) * term.size for term in self.design.terms)
+
+    def all(self) -> dict[RandomTerm, Floats] | None:
+        """(chain, draw, level, coefficient) for each term, or None if that would be too large."""
+        if self.kept is None and self.per_draw * self.draws.sigma.size <= KEPT_VALUES:
+            self.kept = conditional_effects(self.reduced, self.draws, np.random.default_rng([self.seed, 1]))
+        return self.kept
+
+    def at(self, levels: dict[RandomTerm, int]) -> dict[RandomTerm, Floats]:
+        """(chain, draw, coefficient) for one level of each of these terms."""
+        if not levels:
+            return {}
+        if (kept := self.all()) is not None:
+            return {term: kept[term][:, :, level] for term, level in levels.items()}
+        effects = conditional_effects(self.reduced, self.draws, np.random.default_rng([self.seed, 1]), levels)
+        return {term: values[:, :, 0] for term, values in effects.items()}
+
+    def every(self, step: int) -> dict[RandomTerm, Floats]:
+        """All levels, for every step-th draw."""
+        if (kept := self.all()) is not None:
+            return {term: values[:, ::step] for term, values in kept.items()}
+        return conditional_effects(
+            self.reduced, self.draws.every(step), np.random.default_rng([self.seed, 2])
+        )

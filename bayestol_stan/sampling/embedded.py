@@ -1,0 +1,83 @@
+"""Stan inside this process, through stanli."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import re
+import sys
+import threading
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import stanli
+
+from ..arrays import Floats
+from ..errors import EngineError
+from .engine import MAX_TREE_DEPTH, OUTPUTS, STATISTICS, Report, Run
+from .programs import program_source
+
+_ITERATION = re.compile(r"Chain \[(\d+)\] Iteration: *(\d+)")
+_COMPILER = threading.Lock()
+
+
+@cache
+def _compiled(program: str) -> str:
+    return str(stanli.stan_to_mir(program_source(program)))
+
+
+def load_model(program: str, data: dict[str, Any]) -> Any:
+    with _COMPILER:
+        return stanli.Model(mir=_compiled(program), data=data)
+
+
+class _ProgressLines(io.TextIOBase):
+    """stanli reports progress only by printing it. What other threads print passes through."""
+
+    def __init__(self, report: Report) -> None:
+        self.report, self.stdout, self.thread = report, sys.stdout, threading.current_thread()
+        self.done: dict[str, int] = {}
+
+    def write(self, text: str) -> int:
+        if match := _ITERATION.match(text):
+            self.done[match[1]] = int(match[2])
+            self.report(sum(self.done.values()))
+        elif threading.current_thread() is not self.thread and text.strip():
+            self.stdout.write(text + "\n")
+        return len(text)
+
+
+class Embedded:
+    name = "embedded"
+    version = f"stanli {version('stanli')}"
+
+    def sample(
+        self, program: str, data: dict[str, Any], run: Run, report: Report | None
+    ) -> dict[str, Floats]:
+        # Standard output is global, so only the main thread may borrow it.
+        listener = (
+            _ProgressLines(report)
+            if report and threading.current_thread() is threading.main_thread()
+            else None
+        )
+        try:
+            model = load_model(program, data)
+            with contextlib.redirect_stdout(listener) if listener else contextlib.nullcontext():  # type: ignore[type-var]
+                result = model.sample(
+                    chains=len(run.starts),
+                    parallel_chains=run.threads,
+                    inits=np.array([model.unconstrain(start) for start in run.starts]),
+                    warmup=run.warmup,
+                    samples=run.draws,
+                    delta=run.target_acceptance,
+                    max_depth=MAX_TREE_DEPTH,
+                    metric="dense_e",
+                    seed=run.seed,
+                    refresh=200 if listener else 0,
+                )
+        except RuntimeError as error:
+            raise EngineError(f"The embedded engine failed: {error}") from error
+        output = {name: result.draws(name) for name in OUTPUTS if name in result.variables}
+        return output | {name: result[name].reshape(len(run.starts), -1) for name in STATISTICS}

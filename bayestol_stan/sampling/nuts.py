@@ -1,0 +1,98 @@
+"""Run NUTS on a problem, with smaller steps if it diverges."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arguments import one_of, whole_number
+from ..errors import EngineError
+from ..progress import progress_bar
+from .draws import Draws
+from .engine import ENGINES, STATISTICS, Run, available_cores, choose_engine
+from .programs import Problem
+
+DEFAULT_DRAWS = 5000
+_DRAWS_WHEN_LARGE = 1000
+_LARGE_DATA, _MANY_LEVELS = 20_000, 200
+_WARMUP = 400
+_TARGET_ACCEPTANCES = (0.8, 0.95, 0.995)
+_COUNTS = {"tree_depth": np.int64, "n_steps": np.int64, "diverging": bool}
+
+
+@dataclass(frozen=True)
+class Options:
+    engine: str = "auto"
+    chains: int = 4
+    draws: int | None = None
+    seed: int | None = None
+    progress: bool = False
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        one_of(self.engine, "engine", ENGINES)
+        whole_number(self.chains, "chains", 1, limits.CHAINS)
+        if self.draws is not None:
+            whole_number(self.draws, "draws", 10)
+            limits.require_at_most(
+                self.chains * self.draws, limits.TOTAL_DRAWS, "draws in all", "Ask for fewer."
+            )
+        if self.seed is not None:
+            whole_number(self.seed, "seed", 0)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a fit was sampled: with the data, the formula and the priors, all that it takes to repeat it."""
+
+    engine: str
+    engine_version: str
+    program: str
+    chains: int
+    draws: int
+    warmup: int
+    target_acceptance: float
+    seed: int
+
+
+def seed_or_random(seed: int | None) -> int:
+    return secrets.randbelow(2**31) if seed is None else whole_number(seed, "seed", 0)
+
+
+def _default_draws(problem: Problem) -> int:
+    """With hundreds of levels in every term the posterior is so narrow that costly draws can be few."""
+    levels = problem.coordinates.levels
+    narrow = len(levels) > 0 and levels.min() >= _MANY_LEVELS
+    return _DRAWS_WHEN_LARGE if narrow and problem.size > _LARGE_DATA else DEFAULT_DRAWS
+
+
+def sample(problem: Problem, options: Options) -> tuple[Draws, dict[str, Any], Settings]:
+    """The draws, the sampler's statistics under ArviZ's names, and the settings that were used."""
+    chains, draws = int(options.chains), int(options.draws or _default_draws(problem))
+    parameters = 2 * problem.data["p"] + problem.data["Q"] ** 2 + len(STATISTICS)
+    limits.require_at_most(
+        chains * draws * parameters, limits.STORED_VALUES, "draws × parameters", "Ask for fewer."
+    )
+    seed = seed_or_random(options.seed)
+    engine = choose_engine(options.engine, problem.program)
+    rng = np.random.default_rng([seed, 0])
+    threads = min(chains, options.threads or available_cores())
+    for acceptance in _TARGET_ACCEPTANCES:
+        run = Run(problem.starts(chains, rng), _WARMUP, draws, acceptance, int(rng.integers(2**31)), threads)
+        label = "Sampling" if acceptance == _TARGET_ACCEPTANCES[0] else "Sampling again with smaller steps"
+        with progress_bar(chains * (_WARMUP + draws), label, "it", options.progress) as bar:
+            report = (lambda done: bar.update(done - bar.n)) if options.progress else None
+            output = engine.sample(problem.program, problem.data, run, report)
+        if not output["divergent__"].any():
+            break
+    if not all(np.isfinite(values).all() for values in output.values()):
+        raise EngineError("Stan gave draws that are not finite. Check that the priors suit the data's units.")
+    statistics = {ours: output[stans].astype(_COUNTS.get(ours, float)) for stans, ours in STATISTICS.items()}
+    settings = Settings(
+        engine.name, engine.version, problem.program, chains, draws, _WARMUP, acceptance, seed
+    )
+    return problem.to_draws(output), statistics, settings

@@ -1,0 +1,155 @@
+"""Everything that the command line or a report asks of one fit, answered from the same draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import specification
+from ..errors import InputError
+from ..intervals.conformance import Conformance
+from ..intervals.context import Context, Result
+from ..intervals.interval import Interval
+from ..model.columns import as_frame, column_names
+from ..model.design import Design
+from .request import Request
+from .shelf_life import ShelfLife, along, side_for, time_range
+
+if TYPE_CHECKING:
+    from ..result import Fit
+
+_MOST_DEFAULT_ROWS = 12
+
+
+def read_spec(spec: Any) -> tuple[float, float] | None:
+    if spec is None:
+        return None
+    if np.shape(spec) != (2,):
+        raise InputError("spec must be (lower, upper), with None for a side that has no limit.")
+    return specification(*spec)
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    request: Request
+    spec: tuple[float, float] | None = None
+    time: str | None = None  # a covariate for the band and, with a specification, the shelf life
+    shelf_life: bool = False
+    classical: bool = False
+    prediction: bool = False
+
+    def others(self) -> pd.DataFrame | None:
+        """The one setting of the covariates other than time."""
+        if self.request.newdata is None:
+            return None
+        frame = as_frame(self.request.newdata, "newdata")
+        kept = frame.loc[:, [name != self.time for name in column_names(frame)]]
+        return kept.drop_duplicates() if len(kept.columns) else None
+
+    def settled(self, design: Design) -> Question:
+        """With the times filled in, and checked against the design."""
+        request = self.request
+        if self.shelf_life and not self.spec:
+            raise InputError(
+                "A shelf life needs a specification. Add --spec LOW HIGH, with 'none' for an open side."
+            )
+        if self.spec:
+            context = Context(quantity=design.quantity, log_base=design.log_base)
+            side = side_for(context.specification_on_model_scale(self.spec))
+            if self.shelf_life and request.side not in (side, "two-sided"):
+                raise InputError(
+                    f"A shelf life compares this specification with the {side} limit. Leave side out."
+                )
+            if self.shelf_life:
+                if request.center != "mean" or request.method != "exact":
+                    raise InputError(
+                        "A shelf life uses the exact interval about the mean. Leave center and method out."
+                    )
+                request = replace(request, side=side)
+        if self.time:
+            first, last = time_range(design, self.time)
+            times = np.unique(design.table.numbers[self.time])
+            newdata = along(
+                self.time,
+                times if len(times) <= _MOST_DEFAULT_ROWS else np.linspace(first, last, 7),
+                self.others(),
+            )
+            if request.newdata is None or self.time not in column_names(as_frame(request.newdata, "newdata")):
+                request = replace(request, newdata=newdata)
+        request.resolve(design)
+        if self.classical:
+            replace(request, method="mls").resolve(design)
+        return replace(self, request=request)
+
+
+def observed_settings(design: Design) -> pd.DataFrame | None:
+    """The data's distinct covariate settings, or an even choice of them. None where there are no covariates."""
+    names = design.encoder.formula.covariate_columns() if design.encoder else []
+    if not names:
+        return None
+    distinct = design.table.to_frame()[names].drop_duplicates().sort_values(names)
+    chosen = np.linspace(0, len(distinct) - 1, min(len(distinct), _MOST_DEFAULT_ROWS)).round().astype(int)
+    return distinct.iloc[chosen]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    fit: Fit
+    question: Question
+    interval: Interval
+    classical: Interval | None
+    prediction: Interval | None
+    conformance: Conformance | None
+    shelf_life: ShelfLife | None
+
+    @property
+    def results(self) -> list[Result]:
+        present = (self.shelf_life, self.interval, self.classical, self.prediction, self.conformance)
+        return [result for result in present if result is not None]
+
+    @property
+    def reliable(self) -> bool:
+        return all(result.reliable for result in self.results)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(warning for result in self.results for warning in result.warnings))
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+
+    def components(self) -> pd.DataFrame:
+        """At the new data if they are one row, and otherwise averaged over the data."""
+        request = self.question.request
+        one_row = np.size(self.interval.lower) == 1
+        return self.fit.variance_components(
+            **request.target | ({} if one_row else dict.fromkeys(("newdata", "u", "v")))
+        )
+
+
+def analyse(fit: Fit, question: Question) -> Analysis:
+    question = question.settled(fit._design)
+    request, spec = question.request, question.spec
+    shelf_life = None
+    if question.shelf_life and question.time and spec:
+        shelf_life = fit.shelf_life(
+            question.time,
+            lower=spec[0],
+            upper=spec[1],
+            content=request.content,
+            confidence=request.confidence,
+            **request.target | {"newdata": question.others()},
+        )
+    return Analysis(
+        fit,
+        question,
+        request.interval(fit),
+        replace(request, method="mls").interval(fit) if question.classical else None,
+        replace(request, method="expectation", center="mean").interval(fit) if question.prediction else None,
+        fit.conformance(*spec, confidence=request.confidence, **request.target) if spec else None,
+        shelf_life,
+    )

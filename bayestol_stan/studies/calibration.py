@@ -1,0 +1,244 @@
+"""How often do the intervals hold their content? Simulate from known parameters and count."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import mapping, whole_number
+from ..arrays import Floats
+from ..display import html_lines, html_table, text_table
+from ..errors import DataWarning, InputError
+from ..io.tables import read_table
+from ..model.columns import as_frame
+from ..model.design import Design, build_design
+from ..model.formula import parse_formula
+from ..model.priors import Priors, PriorsInForce, as_priors
+from ..sampling.engine import choose_engine
+from ..sampling.nuts import Options, seed_or_random
+from ..sampling.programs import prepare
+from .checkpoint import Checkpoint, Outcome
+from .replicates import Study, run_study
+from .request import Request
+from .truth import Truth
+
+if TYPE_CHECKING:
+    from ..result import Fit
+
+_MOST_REPLICATES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """`confidence`, `standard_error` and `mean_width` are floats for one interval, and arrays for several.
+
+    A replicate that could not be fitted counts as a miss. One that failed a sampler check counts as it came
+    out; the table's `worst_case` counts it as a miss too. A one-sided width runs from the true mean.
+    """
+
+    intervals: tuple[str, ...]
+    nominal: tuple[tuple[float, float], ...]  # the content and confidence of each
+    scores: Floats  # (replicate, interval, 4): lower, upper, content held and width; NaN where the fit failed
+    failed_checks: tuple[tuple[str, ...], ...]  # for each replicate
+    errors: dict[int, str]  # by replicate
+    seed: int
+    engine: str
+    engine_version: str
+
+    @property
+    def replicates(self) -> int:
+        return len(self.scores)
+
+    @property
+    def failed(self) -> int:
+        return len(self.errors)
+
+    @property
+    def unreliable(self) -> int:
+        return sum(map(bool, self.failed_checks))
+
+    @property
+    def confidence(self) -> Any:
+        """The share of intervals that held their content."""
+        return self._column("confidence")
+
+    @property
+    def standard_error(self) -> Any:
+        return self._column("standard_error")
+
+    @property
+    def mean_width(self) -> Any:
+        return self._column("mean_width")
+
+    def _column(self, name: str) -> Any:
+        values = self.to_frame()[name].to_numpy()
+        return float(values[0]) if len(values) == 1 else values
+
+    def to_frame(self) -> pd.DataFrame:
+        content, nominal = np.transpose(self.nominal)
+        held = self.scores[..., 2] >= content
+        share = held.mean(axis=0)
+        reliable = np.array([not checks for checks in self.failed_checks])
+        return pd.DataFrame(
+            {
+                "interval": self.intervals,
+                "content": content,
+                "nominal": nominal,
+                "confidence": share,
+                "standard_error": np.sqrt(share * (1 - share) / self.replicates),
+                "worst_case": (held & reliable[:, None]).mean(axis=0),
+                "mean_width": pd.DataFrame(self.scores[..., 3]).mean(),
+                "mean_content": pd.DataFrame(self.scores[..., 2]).mean(),
+            }
+        )
+
+    def _account(self) -> list[str]:
+        lines = [
+            f"{self.replicates:,} simulated data sets (seed {self.seed}, {self.engine_version}): "
+            f"{self.failed:,} could not be fitted and {self.unreliable:,} failed a sampler check."
+        ]
+        if self.failed:
+            lines.append(
+                f"Warning: fits that failed count as misses. The first: {next(iter(self.errors.values()))}"
+            )
+        if counts := Counter(name for checks in self.failed_checks for name in checks):
+            named = ", ".join(f"{name} {count:,}" for name, count in counts.most_common())
+            lines.append(
+                f"Failed checks: {named}. Those fits count as they came out, and as misses in worst_case."
+            )
+        return lines
+
+    def __repr__(self) -> str:
+        return "\n".join([text_table(self.to_frame()), *self._account()])
+
+    def _repr_html_(self) -> str:
+        return html_table(self.to_frame()) + html_lines(self._account())
+
+
+def calibrate(
+    formula: str,
+    layout: Any,
+    *,
+    sd: Mapping[str, float],
+    cov: Mapping[str, Any] | None = None,
+    coefficients: Mapping[str, float] | None = None,
+    **options: Any,
+) -> Calibration:
+    """Simulate data sets on a layout, fit each through Stan, and count the intervals that hold their content.
+
+    layout: a table or a path with the formula's covariates and groupings. A response in it is ignored.
+    sd: the true standard deviations, by the names in `fit.summary()`: {"Batch": 1.0, "Residual": 1.0}.
+    cov: or, for a term with slopes, its covariance matrix: {"lot": [[1, 0], [0, 0.01]]}.
+    coefficients: the true fixed effects, zero unless named. Under the default prior they make no difference.
+
+    The options are those of `Fit.tolerance_interval`, and:
+    intervals: several to score on the same fits, as {label: options}, on top of the options given here.
+    replicates=1000, prior="default", seed=None, engine="embedded", chains=2, draws=1500, progress=True.
+    executor: any `concurrent.futures.Executor`. By default, a process for each core.
+    checkpoint: a file that records each replicate. Run the same call again to resume or extend the study.
+    """
+    design = layout_design(formula, layout)
+    return run_calibration(design, Truth.stated(design, sd, cov, coefficients), **options)
+
+
+def layout_design(formula: str, layout: Any) -> Design:
+    """A design whose response is a placeholder, there to be replaced by simulated values."""
+    parsed = parse_formula(formula)
+    responses = list(parsed.response.columns())
+    if isinstance(layout, str | os.PathLike):
+        needed = [name for name in parsed.columns() if name not in responses]
+        layout = read_table(layout, labels=parsed.label_columns(), columns=needed or None)
+    frame = as_frame(layout, "the layout")
+    if parsed.response.kind == "call" and parsed.response.operands[0].kind != "column":
+        raise InputError(
+            "For a simulation the response must be a column, or a transform of one such as log(y)."
+        )
+    design = build_design(parsed, frame.assign(**{responses[0]: 1.0 + np.linspace(0, 1, len(frame))}))
+    for note in design.notes:
+        warnings.warn(note, DataWarning, stacklevel=3)
+    return design
+
+
+def calibrate_fit(fit: Fit, options: dict[str, Any]) -> Calibration:
+    """Whatever the user does not state is the posterior median."""
+    design, draws = fit._design, fit._draws
+    sd, cov, coefficients = (
+        mapping(options.pop(name, None), name, "{name: value}") for name in ("sd", "cov", "coefficients")
+    )
+    medians = {name: float(np.median(values)) for name, values in draws.standard_deviations(design).items()}
+    medians.update(sd)
+    for term, root in zip(design.terms, draws.roots, strict=True):
+        if term.size > 1:
+            scale = np.array([medians.pop(name) for name in term.components])
+            if term.group in cov:
+                medians.update({name: sd[name] for name in term.components if name in sd})
+            else:
+                # The mean of correlation matrices is one too, which their median need not be.
+                directions = root / np.linalg.norm(root, axis=-1, keepdims=True)
+                cov[term.group] = (directions @ directions.mT).mean(axis=(0, 1)) * np.outer(scale, scale)
+    beta = dict(zip(design.fixed_names, np.median(draws.beta, axis=(0, 1)).tolist(), strict=True))
+    truth = Truth.stated(design, medians, cov, beta | coefficients)
+    return run_calibration(design, truth, **{"prior": fit._prior} | options)
+
+
+def run_calibration(
+    design: Design,
+    truth: Truth,
+    *,
+    replicates: int = 1000,
+    intervals: Mapping[str, Mapping[str, Any]] | None = None,
+    prior: str | Priors = "default",
+    engine: str = "embedded",
+    chains: int = 2,
+    draws: int = 1500,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **shared: Any,
+) -> Calibration:
+    count = whole_number(replicates, "replicates", 1, _MOST_REPLICATES)
+    example = "{'lower': {'side': 'lower'}}"
+    named = mapping(intervals, "intervals", example) or {shared.get("side", "two-sided"): {}}
+    requests = {
+        name: Request.of(shared | mapping(own, "Each interval", example)) for name, own in named.items()
+    }
+    labels, nominal = [], []
+    for name, request in requests.items():
+        _, covariates, context = request.resolve(design)
+        labels += [name + context.place(row) for row in range(len(covariates.u))]
+        nominal += [
+            (request.content, np.nan if request.method == "expectation" else request.confidence)
+        ] * len(covariates.u)
+
+    record, priors = Checkpoint(checkpoint), as_priors(prior)
+    seed = seed_or_random(record.seed if seed is None else seed)
+    options = Options(engine, chains, draws, seed, progress)
+    # One trial data set refuses a bad layout here, and compiles the program before the workers need it.
+    trial = replace(design, y=truth.simulate(design, np.random.default_rng(seed))[0])
+    chosen = choose_engine(engine, prepare(trial, PriorsInForce.resolve(priors, design)).program)
+    study = Study(design, truth, priors, requests, replace(options, engine=chosen.name))
+    outcomes = run_study(study, count, executor, record, "Simulating")
+    return Calibration(
+        tuple(labels),
+        tuple(nominal),
+        _scores(outcomes, len(labels)),
+        tuple(tuple(outcome.failed_checks) for outcome in outcomes),
+        {outcome.replicate: outcome.error for outcome in outcomes if outcome.error},
+        seed,
+        chosen.name,
+        chosen.version,
+    )
+
+
+def _scores(outcomes: list[Outcome], intervals: int) -> Floats:
+    missing = np.full((intervals, 4), np.nan)
+    return np.array([missing if outcome.error else outcome.scores for outcome in outcomes])

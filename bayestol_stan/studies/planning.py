@@ -1,0 +1,94 @@
+"""How many batches do I need? The width to expect, and the chance of falling inside a specification."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..arguments import mapping, specification, whole_number
+from ..errors import InputError
+from ..model.design import RESIDUAL
+from ..sampling.nuts import seed_or_random
+from .calibration import calibrate
+from .shelf_life import side_for
+
+
+def plan(
+    batches: int | Iterable[int],
+    replicates: int | Iterable[int],
+    *,
+    sd: Mapping[str, float],
+    mean: float | None = None,
+    lower: float | None = None,
+    upper: float | None = None,
+    simulations: int = 400,
+    seed: int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Simulate a balanced one-way study for each number of batches and of replicates in a batch.
+
+    sd: the true standard deviations, such as {"Batch": 1.0, "Residual": 0.5}.
+    mean, lower, upper: the true mean and the specification, for the column `chance_inside`. One specification
+        is compared with the one-sided limit.
+    The options are those of `calibrate`, such as content, confidence, exclude, prior and executor.
+    """
+    sd = mapping(sd, "sd", "{'Batch': 1.0, 'Residual': 0.5}")
+    groups = [name for name in sd if name != RESIDUAL]
+    if len(groups) != 1 or RESIDUAL not in sd or "`" in groups[0]:
+        raise InputError(
+            "sd needs two entries, such as {'Batch': 1.0, 'Residual': 0.5}. For other designs use calibrate."
+        )
+    if unsupported := {"intervals", "checkpoint", "newdata", "u", "v"} & set(options):
+        raise InputError(f"plan does not take {', '.join(sorted(unsupported))}. Use calibrate for that.")
+    spec = None if lower is None and upper is None else specification(lower, upper)
+    if spec:
+        if mean is None:
+            raise InputError("Give the true mean too, to compare the interval with a specification.")
+        options.setdefault("side", side_for(spec))
+    candidates = list(product(_counts(batches, "batches"), _counts(replicates, "replicates")))
+    limits.require_at_most(max(a * n for a, n in candidates), limits.ROWS, "rows", "Plan a smaller study.")
+    simulations, seed = whole_number(simulations, "simulations", 2), seed_or_random(seed)
+    response = "value" if groups[0] == "y" else "y"
+    rows = []
+    for count, size in candidates:
+        study = calibrate(
+            f"{response} ~ 1 + (1|`{groups[0]}`)",
+            {groups[0]: np.repeat(np.arange(1, count + 1), size)},
+            sd=sd,
+            coefficients={"Intercept": mean or 0.0},
+            replicates=simulations,
+            seed=seed,
+            **options,
+        )
+        low, high, _, width = study.scores[:, 0].T
+        row = {
+            "batches": count,
+            "replicates": size,
+            "mean_width": study.mean_width,
+            "width_se": pd.Series(width).sem(),
+        }
+        if spec:
+            chance = float(np.mean((low >= spec[0]) & (high <= spec[1])))
+            row |= {"chance_inside": chance, "chance_se": math.sqrt(chance * (1 - chance) / simulations)}
+        rows.append(
+            row | {"confidence": study.confidence, "failed": study.failed, "unreliable": study.unreliable}
+        )
+    table = pd.DataFrame(rows)
+    table.attrs = {"seed": seed, "engine": study.engine, "engine_version": study.engine_version}
+    return table
+
+
+def _counts(values: Any, name: str) -> list[int]:
+    counts = [
+        whole_number(value, f"A number of {name}", 2)
+        for value in (values if isinstance(values, Iterable) else [values])
+    ]
+    if not counts:
+        raise InputError(f"Give at least one number of {name}.")
+    return counts

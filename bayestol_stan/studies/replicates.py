@@ -1,0 +1,150 @@
+"""Simulate, fit and score the replicates of a study, on any executor."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._version import __version__
+from ..errors import EngineError, InputError
+from ..fitting import fit_design
+from ..future.values import FutureValues
+from ..model.design import Design
+from ..model.priors import Priors
+from ..progress import progress_bar
+from ..sampling.engine import available_cores
+from ..sampling.nuts import Options
+from .checkpoint import Checkpoint, Outcome
+from .request import Request
+from .truth import Truth
+
+_BATCH = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    design: Design
+    truth: Truth
+    prior: Priors
+    requests: dict[str, Request]
+    options: Options  # its seed is the study's
+
+    @cached_property
+    def key(self) -> str:
+        """Changes with anything that changes a replicate."""
+        design, truth, options = self.design, self.truth, self.options
+        parts = [
+            __version__,
+            design.formula,
+            self.prior.to_dict(),
+            options.engine,
+            options.chains,
+            options.draws,
+        ]
+        parts += [
+            design.U,
+            truth.beta,
+            truth.sigma,
+            truth.roots,
+            [(t.codes, t.covariates) for t in design.terms],
+        ]
+        for name, request in self.requests.items():
+            target, covariates, _ = request.resolve(design)
+            parts += [name, request.content, request.confidence, request.side, request.center, request.method]
+            parts += [target.weights, list(target.given.values()), covariates.u, covariates.v]
+        text = json.dumps(parts, default=lambda array: array.tolist())
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def run(self, indices: Sequence[int]) -> list[Outcome]:
+        return [self._replicate(index) for index in indices]
+
+    def _replicate(self, index: int) -> Outcome:
+        rng = np.random.default_rng([self.options.seed or 0, index])
+        y, effects = self.truth.simulate(self.design, rng)
+        options = replace(self.options, seed=int(rng.integers(2**31)), threads=1, progress=False)
+        try:
+            fit = fit_design(replace(self.design, y=y), self.prior, options, layout_checked=True)
+        except (InputError, EngineError, np.linalg.LinAlgError) as error:
+            return Outcome(index, [], [], f"{type(error).__name__}: {error}")
+        scores, failures = [], set()
+        for request in self.requests.values():
+            interval = request.interval(fit)
+            failures |= {check.name for check in interval.context.checks if check.kind == "sampler"}
+            target, covariates, _ = self._resolved[request]
+            held = {term: effects[term][None, None, level] for term, level in target.given.items()}
+            true = FutureValues(self.design, self.truth.as_draw(), covariates, target.weights, held).block(
+                slice(None)
+            )
+            limits = (np.atleast_1d(limit).tolist() for limit in (interval.lower, interval.upper))
+            for lower, upper, nu, tau in zip(*limits, true.nu.ravel(), true.tau.ravel(), strict=True):
+                scores.append(self._score(lower, upper, float(nu), max(float(tau), 1e-150)))
+        return Outcome(index, scores, sorted(failures), None)
+
+    @cached_property
+    def _resolved(self) -> dict[Request, Any]:
+        return {request: request.resolve(self.design) for request in self.requests.values()}
+
+    def _score(self, lower: float, upper: float, nu: float, tau: float) -> list[float]:
+        """The limits, the share of the true population that they hold, and the width."""
+        base = self.design.log_base
+        low, high = ((math.log(x, base) if x > 0 else -math.inf) if base else x for x in (lower, upper))
+        centre = base**nu if base else nu
+        width = (
+            centre - lower if high == math.inf else upper - centre if lower == -math.inf else upper - lower
+        )
+        return [lower, upper, float(ndtr((high - nu) / tau) - ndtr((low - nu) / tau)), width]
+
+
+@contextmanager
+def _workers(executor: Executor | None) -> Iterator[Executor]:
+    if executor is not None:
+        yield executor
+        return
+    # Unlike the standard pool, loky's neither forks a threaded process nor re-runs the user's script.
+    import loky
+
+    pool = loky.get_reusable_executor(available_cores(), timeout=30)
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(wait=False, kill_workers=True)
+        raise
+
+
+def run_study(
+    study: Study, count: int, executor: Executor | None, checkpoint: Checkpoint, label: str
+) -> list[Outcome]:
+    """The outcomes of replicates 0 to count − 1, in order."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor. For Dask, pass client.get_executor()."
+        )
+    done = checkpoint.resume(study.key, study.options.seed or 0)
+    if missing := [index for index in range(count) if index not in done]:
+        size = max(1, min(_BATCH, len(missing) // (4 * available_cores())))
+        bar = progress_bar(count, label, "fit", study.options.progress, count - len(missing))
+        with bar, _workers(executor) as pool:
+            futures = []
+            try:
+                for start in range(0, len(missing), size):
+                    futures.append(pool.submit(study.run, missing[start : start + size]))
+                for future in as_completed(futures):
+                    outcomes = future.result()
+                    checkpoint.append(outcomes)
+                    done.update({outcome.replicate: outcome for outcome in outcomes})
+                    bar.update(len(outcomes))
+            finally:
+                if executor is not None:
+                    for future in futures:
+                        future.cancel()
+    return [done[index] for index in range(count)]

@@ -1,0 +1,48 @@
+// The sampler's coordinates, and the priors on variances.
+//
+// A random coefficient's variance d² is held as g = n d² / σ², its size against the residual
+// noise in a typical level's mean (n rows' worth).
+
+/**
+ * Map free parameters to ratios g. Well below `knee` this is an exponential. Above it,
+ * log(1 + g / knee) grows linearly at `pace`, the scale on which the likelihood is close to
+ * normal. A plain logarithm would meet a steep wall there, and NUTS would diverge.
+ */
+vector variance_ratios(vector spread, vector knee, vector pace) {
+  return knee .* expm1(pace .* log1p_exp(spread));
+}
+
+/** Log Jacobian of spread -> log g, up to a constant. */
+real log_ratio_slope(vector spread, vector g, vector knee) {
+  return sum(log(inv_logit(spread) .* (1 + knee ./ g)));
+}
+
+/**
+ * Log density of log(variance), up to a constant. Family 0 adds nothing: it is 1/σ² for the
+ * residual, and leaves a random coefficient to the default prior.
+ */
+real log_variance_prior(real variance, int family, real shape, real scale) {
+  real lp = 0;
+  if (family == 1) { // half-normal on the standard deviation
+    lp = 0.5 * log(variance) - variance * (0.5 / square(scale));
+  } else if (family == 2) { // half-t on the standard deviation, with `shape` degrees of freedom
+    lp = 0.5 * log(variance) - 0.5 * (shape + 1) * log1p(variance / (shape * square(scale)));
+  } else if (family == 3) { // inverse-gamma on the variance
+    lp = -shape * log(variance) - scale / variance;
+  }
+  return lp;
+}
+
+/**
+ * Log density of log g for a lone coefficient. The default is p(g) ∝ (g · total)^(-1/2), where
+ * total is g plus the noise under the term.
+ */
+real log_ratio_prior(real g, real total, real variance, int family, real shape, real scale) {
+  real lp;
+  if (family == 0) {
+    lp = 0.5 * log(g / total);
+  } else {
+    lp = log_variance_prior(variance, family, shape, scale);
+  }
+  return lp;
+}
