@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError, quoted
-from .grid import Mask, Positions, to_mask
+from .grid import Mask, Positions, is_digit, last_bytes, to_mask
 from .numerals import Notation, Spellings, decimal_mark, marks_shown, matches, numbers_under, plain_spelling
 
 # Dashes and "none" are left out: laboratories also write them for "not detected" and for a dose of zero.
@@ -22,7 +22,7 @@ MISSING_MARKERS = frozenset(
 
 _SPACES = " \t\n\r\v\f\x85\xa0\u1680\u202f\u205f\u2060\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x2010)))
 _EXACT_INTEGERS = 2**53
-_SAMPLE = 500
+_SAMPLE = 10_000
 
 
 def trimmed(texts: pa.Array) -> pa.Array:
@@ -61,17 +61,28 @@ def convert(
     texts: pa.Array, name: str, rows: Positions, notation: Notation, stored_numbers: Mask | None = None
 ) -> pa.Array:
     """The column as integers, floats or text. `stored_numbers` marks cells whose spelling is beyond doubt."""
+    if stored_numbers is None and (floats := _plain_floats(texts, notation)) is not None:
+        numbers = _narrowest(texts, floats, len(texts) - floats.null_count)
+        return as_text(texts) if numbers is None else numbers
+
+    typed = texts if stored_numbers is None else pc.if_else(stored_numbers, pa.scalar("0", texts.type), texts)
+    distinct, codes = _distinct(typed)
+    plain, is_numeric = _respell(distinct, codes, name, rows, notation)
     if stored_numbers is not None:
-        typed = pc.if_else(stored_numbers, pa.scalar("0", texts.type), texts)
-        plain, numeric = _respell(typed, name, rows, notation)
-        texts = pc.if_else(stored_numbers, texts, plain)
-    elif (values := _plain_floats(texts, notation)) is not None:
-        return _narrowest(texts, values)
-    else:
-        texts, numeric = _respell(texts, name, rows, notation)
-    if not numeric:
+        plain, codes = _distinct(pc.if_else(stored_numbers, texts, plain.take(codes)))
+    elif plain is distinct and not is_numeric:
         return as_text(texts)
-    return _narrowest(texts, pc.cast(_without_markers(texts), pa.float64()))
+    if is_numeric:
+        count = int(np.bincount(codes)[~_is_missing(plain)].sum())
+        numbers = _narrowest(plain, pc.cast(_without_markers(plain), pa.float64()), count)
+        if numbers is not None:
+            return numbers.take(codes)
+    return as_text(plain).take(codes)
+
+
+def _distinct(texts: pa.Array) -> tuple[pa.Array, Positions]:
+    encoded = texts.dictionary_encode()
+    return encoded.dictionary, encoded.indices.to_numpy()
 
 
 def _is_missing(texts: pa.Array) -> Mask:
@@ -80,13 +91,15 @@ def _is_missing(texts: pa.Array) -> Mask:
 
 
 def _without_markers(texts: pa.Array) -> pa.Array:
+    if is_digit(last_bytes(texts)).all():
+        return as_text(texts)
     return pc.if_else(_is_missing(texts), pa.scalar(None, texts.type), texts)
 
 
 def _plain_floats(texts: pa.Array, notation: Notation) -> pa.Array | None:
-    """The quick way for a clean column, whose first cells already prove the decimal point."""
+    """The quick way for a long, clean column of mostly distinct values that prove the decimal point."""
     sample = texts[:_SAMPLE]
-    if len(texts) <= _SAMPLE or notation.decimal == ",":
+    if len(texts) <= _SAMPLE or notation.decimal == "," or len(pc.unique(sample)) < 0.9 * _SAMPLE:
         return None
     if not (notation.decimal or marks_shown(sample) == {"."}):
         return None
@@ -98,19 +111,18 @@ def _plain_floats(texts: pa.Array, notation: Notation) -> pa.Array | None:
     return values if pc.all(pc.is_finite(values)).as_py() else None
 
 
-def _respell(texts: pa.Array, name: str, rows: Positions, notation: Notation) -> tuple[pa.Array, bool]:
-    """The column with its numbers in plain form, and whether it has only numbers and missing cells."""
-    encoded = texts.dictionary_encode()
-    distinct, codes = encoded.dictionary, encoded.indices.to_numpy()
+def _respell(
+    distinct: pa.Array, codes: Positions, name: str, rows: Positions, notation: Notation
+) -> tuple[pa.Array, bool]:
+    """The distinct cells with numbers in plain form, and whether all of them are numbers or missing."""
     under = {mark: numbers_under(distinct, mark) for mark in ".,"}
     missing, counts = _is_missing(distinct), np.bincount(codes)
     if 2 * counts[under["."] | under[","]].sum() < counts[~missing].sum():
-        return texts, False
+        return distinct, False
     column = Spellings(name, distinct, under, lambda code: int(rows[(codes == code).argmax()]))
     mark = decimal_mark(column, notation)
     _refuse_other_mark(column, mark)
-    plain = plain_spelling(distinct, mark, under[mark])
-    return texts if plain.equals(distinct) else plain.take(codes), bool((under[mark] | missing).all())
+    return plain_spelling(distinct, mark, under[mark]), bool((under[mark] | missing).all())
 
 
 def _refuse_other_mark(column: Spellings, mark: str) -> None:
@@ -122,31 +134,24 @@ def _refuse_other_mark(column: Spellings, mark: str) -> None:
         )
 
 
-def _narrowest(plain: pa.Array, floats: pa.Array) -> pa.Array:
-    """Integers or floats, unless either would alter or merge what may be labels."""
+def _narrowest(plain: pa.Array, floats: pa.Array, count: int) -> pa.Array | None:
+    """Integers or floats, or None if they would alter or merge labels. The column has `count` numbers."""
     values = floats.to_numpy(zero_copy_only=False)
-    if np.isinf(values).any() or _has_leading_zero(plain) or _has_two_spellings(plain, floats, values):
-        return as_text(plain)
-    if (values == np.rint(values)).all():
-        digits = pc.ascii_ltrim(plain, "+-")
-        if pc.all(pc.ascii_is_decimal(digits)).as_py():
-            try:
-                return pc.cast(pc.ascii_ltrim(plain, "+"), pa.int64())
-            except pa.ArrowInvalid:
-                return as_text(plain)
+    if np.isinf(values).any() or _has_leading_zero(plain):
+        return None
+    ordered = np.sort(values)[: len(values) - floats.null_count]
+    distinct = np.count_nonzero(ordered[1:] != ordered[:-1]) + 1
+    if 2 * distinct <= count and len(pc.unique(plain.filter(floats.is_valid()))) > distinct:
+        return None  # values repeat as labels do, and one is written in two ways, as 1.1 and 1.10
+    if (values == np.rint(values)).all() and pc.all(pc.ascii_is_decimal(pc.ascii_ltrim(plain, "+-"))).as_py():
+        try:
+            return pc.cast(pc.ascii_ltrim(plain, "+"), pa.int64())
+        except pa.ArrowInvalid:
+            return None
     large = np.abs(values) >= _EXACT_INTEGERS
-    return as_text(plain) if large.any() and matches(plain.filter(large), "[-+]?[0-9]+").any() else floats
+    return None if large.any() and matches(plain.filter(large), "[-+]?[0-9]+").any() else floats
 
 
 def _has_leading_zero(plain: pa.Array) -> bool:
     suspects = plain.filter(pc.and_not(pc.starts_with(plain, "0"), pc.starts_with(plain, "0.")))
-    return bool(matches(pc.unique(suspects), "0[0-9].*").any())
-
-
-def _has_two_spellings(plain: pa.Array, floats: pa.Array, values: Any) -> bool:
-    """Whether values repeat as labels do, and one of them is written in two ways, as 1.1 and 1.10."""
-    ordered = np.sort(values)[: len(values) - floats.null_count]
-    distinct = np.count_nonzero(ordered[1:] != ordered[:-1]) + 1
-    if 2 * distinct > len(ordered):
-        return False
-    return bool(len(pc.unique(plain.filter(floats.is_valid()) if floats.null_count else plain)) > distinct)
+    return bool(matches(suspects, "0[0-9].*").any())

@@ -18,7 +18,7 @@ from .. import limits
 from ..errors import InputError
 from .cells import trimmed
 from .delimiters import checked_delimiter, detect_delimiter
-from .grid import ROWS_ABOVE_DATA, Grid, Positions, require_size
+from .grid import ROWS_ABOVE_DATA, Grid, Mask, Positions, require_size
 from .sources import SIZE_REMEDY
 
 _LINE_FEED, _QUOTE, _SPACE = b'\n" '
@@ -45,11 +45,10 @@ def split_text(data: bytes, delimiter: str | None, decimal: str | None, names: C
     is_end |= text == _LINE_FEED
     ends = np.flatnonzero(is_end)
     del is_end
-    line_feeds = ends[text[ends] == _LINE_FEED]
     quotes = _enclosing_quotes(data, text, separator) if _QUOTE in data else ends[:0]
     if len(quotes):
-        _refuse_ditto_marks(data, text, quotes, line_feeds, separator)
-        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
+        _refuse_ditto_marks(data, text, quotes, separator)
+        ends = ends[~_between(quotes, len(text))[ends]]
 
     last_cells = np.flatnonzero(text[ends] == _LINE_FEED)
     widths = np.diff(last_cells, prepend=-1)
@@ -57,8 +56,15 @@ def split_text(data: bytes, delimiter: str | None, decimal: str | None, names: C
     if len(widths) == lines:
         row_numbers = np.arange(1, lines + 1)
     else:
+        line_feeds = np.flatnonzero(text == _LINE_FEED)
         row_numbers = np.append(1, np.searchsorted(line_feeds, ends[last_cells[:-1]]) + 2)
     return Grid(_cells(data, text, ends, quotes), last_cells + 1 - widths, widths, row_numbers, delimiter)
+
+
+def _between(quotes: Positions, length: int) -> Mask:
+    inside = np.zeros(length, bool)
+    inside[quotes] = True
+    return np.logical_xor.accumulate(inside, out=inside)
 
 
 def _cells(data: bytes, text: NDArray[np.uint8], ends: Positions, quotes: Positions) -> pa.Array:
@@ -90,18 +96,16 @@ def _enclosing_quotes(data: bytes, text: NDArray[np.uint8], separator: int) -> P
     # Some quotes are padded with spaces, or are plain characters, as in 5" or "Best" lot.
     border, padding = re.escape(bytes([separator])) + rb"\n", rb"(?: |\xc2\xa0)*+"
     quoted_cell = rb'(?<![^%s])%s(?:("(?:[^"]++|"")*+")%s(?=[%s])|"[^"\n]*+\n)'
-    spans = []
+    spans: list[int] = []
     for match in re.finditer(quoted_cell % (border, padding, padding, border), data):
         if match[1] is None:
             row = data.count(b"\n", 0, match.start()) + 1
             raise InputError(f'A quotation mark (") in row {row} is never closed. Close it or delete it.')
         spans += match.span(1)
-    return quotes[np.searchsorted(spans, quotes, side="right") % 2 == 1]
+    return quotes[np.array(spans, np.int64).searchsorted(quotes, side="right") % 2 == 1]
 
 
-def _refuse_ditto_marks(
-    data: bytes, text: NDArray[np.uint8], quotes: Positions, line_feeds: Positions, separator: int
-) -> None:
+def _refuse_ditto_marks(data: bytes, text: NDArray[np.uint8], quotes: Positions, separator: int) -> None:
     """Two cells of a lone quote would pair up, and hide the rows between them."""
     opening, closing = quotes[::2], quotes[1::2]
     lone = np.isin(text[opening + 1], [separator, _LINE_FEED]) & (text[opening - 1] != _QUOTE)
@@ -109,6 +113,6 @@ def _refuse_ditto_marks(
     for start, end in zip(opening[lone], closing[lone], strict=True):
         if data.find(_LINE_FEED, start, end) >= 0 and data.find(separator, start, end) >= 0:
             raise InputError(
-                f'Row {np.searchsorted(line_feeds, start) + 1} has a cell that is only a quotation mark ("). '
+                f'Row {data.count(_LINE_FEED, 0, start) + 1} has a cell that is only a quotation mark ("). '
                 "If it means 'as above', write the value out."
             )

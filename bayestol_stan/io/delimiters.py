@@ -8,6 +8,7 @@ from collections.abc import Collection
 
 from ..errors import InputError, quoted
 from .cells import clean_name
+from .grid import ROWS_ABOVE_DATA
 from .numerals import is_number
 
 OPTION = "delimiter= (--delimiter)"
@@ -16,7 +17,7 @@ _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
 _QUOTED = re.compile(r'(?<![^\n\t;|, ])"(?:[^"]|"")*+"(?![^\n\t;|, ])')
 _ANY_CANDIDATE = re.compile(f"[{_CANDIDATES}]")
 _SAMPLE_BYTES = 1 << 18
-_SAMPLE_LINES = 300
+_SAMPLE_LINES = ROWS_ABOVE_DATA + 100
 
 
 def checked_delimiter(delimiter: object) -> str:
@@ -30,8 +31,9 @@ def checked_delimiter(delimiter: object) -> str:
 
 def detect_delimiter(data: bytes, decimal: str | None, names: Collection[str]) -> str | None:
     """The separator, or None for a single column. `csv.Sniffer` is misled by titles and decimal commas."""
-    text = _QUOTED.sub(_mask_separators, data[:_SAMPLE_BYTES].decode(errors="ignore"))
-    lines = [line.strip(" ") for line in text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES] if line.strip()]
+    head = b"\n".join(data[:_SAMPLE_BYTES].lstrip(b"\n").split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
+    text = _QUOTED.sub(_mask_separators, head.decode(errors="ignore"))
+    lines = [line.strip(" ") for line in text.split("\n") if line.strip()]
     numbers = [position for position, line in enumerate(lines) if is_number(line)]
     others = [line for line in lines if not is_number(line)]
     heading = lines[numbers[0] - 1] if numbers and numbers[0] else ""
@@ -43,11 +45,11 @@ def detect_delimiter(data: bytes, decimal: str | None, names: Collection[str]) -
     }
     best = max(scores, key=scores.__getitem__)
     named, regular = scores[best]
-    if not named and (regular <= len(numbers) * one_number_a_line or regular < len(lines) / 10):
+    is_stray = regular < len(lines) / 10 and best not in lines[-1]
+    if not regular or (is_stray and not named):
         return None
-    if one_number_a_line and len(numbers) > regular and (named < 2 or decimal == ","):
-        return None
-    if not any("," in lines[position] for position in numbers) and not named and len(numbers) > regular:
+    outnumbered = len(numbers) >= regular and (named < 2 or decimal == ",")
+    if outnumbered and (one_number_a_line or not any("," in lines[position] for position in numbers)):
         return None
     if best == "," and decimal is None and heading.count(",") == 1 and ", " in heading and named < 2:
         _refuse_if_one_column(heading, lines[numbers[0] :])

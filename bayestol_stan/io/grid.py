@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import limits
@@ -38,11 +37,14 @@ class Grid:
 
     @cached_property
     def is_filled(self) -> Mask:
-        return to_mask(pc.cast(pc.binary_length(self.cells), pa.bool_()))
+        offsets = _offsets(self.cells)
+        return offsets[1:] > offsets[:-1]
 
     def without_empty_rows(self) -> Grid:
+        if self.is_filled[self.starts].all():
+            return self
         used = np.logical_or.reduceat(self.is_filled, self.starts)
-        return self if used.all() else self.select(used)
+        return self.select(used)
 
     def select(self, rows: slice | Mask) -> Grid:
         return replace(
@@ -58,6 +60,8 @@ class Grid:
 
     def places(self, column: int) -> Positions:
         """Where a column's cells are in `cells`. Rows that end before it get the last, empty one."""
+        if column < self.widths.min():
+            return self.starts + column
         return np.where(column < self.widths, self.starts + column, len(self.cells) - 1)
 
     def column(self, column: int) -> pa.Array:
@@ -70,6 +74,20 @@ class Grid:
 
 def to_mask(flags: pa.Array) -> Mask:
     return flags.to_numpy(zero_copy_only=False)
+
+
+def _offsets(texts: pa.Array) -> Positions:
+    return np.frombuffer(texts.buffers()[1], np.int64, len(texts) + 1, 8 * texts.offset)
+
+
+def last_bytes(texts: pa.Array) -> NDArray[np.uint8]:
+    """A quick way to rule out most cells of a `large_string` array. Empty cells give any value."""
+    data = np.frombuffer(texts.buffers()[2] or b"\0", np.uint8)
+    return data.take(_offsets(texts)[1:] - 1, mode="clip")
+
+
+def is_digit(characters: NDArray[np.uint8]) -> Mask:
+    return (characters >= ord("0")) & (characters <= ord("9"))
 
 
 def require_size(rows: int, columns: int, remedy: str = SIZE_REMEDY) -> None:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import re
 import statistics
+import warnings
 from collections.abc import Collection
 
 import numpy as np
 
-from ..errors import InputError, listed
+from ..errors import DataWarning, InputError, listed
 from .cells import MISSING_MARKERS, clean_name
 from .grid import ROWS_ABOVE_DATA, Grid
 from .numerals import is_number
 
 OPTION = "header_row= (--header-row)"
-_RESULT = re.compile(r"[<>≤≥~#].*|[-+−]?[0-9].*|[-–—?]+|n[./]?[dt]\.?|b?lo[qd]|blq|bql|not? .*|-?inf", re.I)
+_RESULT = re.compile(r"[<>≤≥~#].+|[-+−]?[0-9][^/^]*|n[./]?[dt]\.?|b?lo[qd]|blq|bql|not? .*|-?inf", re.I)
 
 
 def is_result(text: str) -> bool:
@@ -36,7 +37,8 @@ def find_header(grid: Grid, header_row: int | None, names: Collection[str]) -> i
         guess = _by_shape(grid, rows)
         named = _by_names(rows, names, guess) if names else None
         if named is not None:
-            return named
+            guess = named
+            break
         if guess is not None and not names and any(is_number(cell) for row in rows for cell in row):
             break
     if guess is None:
@@ -45,7 +47,20 @@ def find_header(grid: Grid, header_row: int | None, names: Collection[str]) -> i
             f"No row of column names was found: row {grid.row_numbers[first]} has {listed(rows[first], 5)}, "
             f"which looks like data. Add a header, or give its row number with {OPTION}."
         )
+    _warn_of_data_above(grid, rows, guess)
     return guess
+
+
+def _warn_of_data_above(grid: Grid, rows: list[list[str]], header: int) -> None:
+    """Titles are skipped quietly, but several rows of numbers could be an earlier table."""
+    above = [row for row in rows[:header] if any(map(is_number, row)) and not _is_remark(row)]
+    if len(above) > 2:
+        warnings.warn(
+            f"Row {grid.row_numbers[header]} was taken as the header, so {len(above):,} rows with numbers "
+            f"above it were not read. Confirm or correct that with {OPTION}.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _filled(row: list[str]) -> int:
@@ -60,7 +75,7 @@ def _by_names(rows: list[list[str]], names: Collection[str], guess: int | None) 
         return found(position), position == guess, _filled(rows[position])
 
     best = max(range(len(rows)), key=rank)
-    if not found(best):
+    if not found(best) or (found(best) == 1 < len(names) and any(map(is_number, rows[best]))):
         return None
     # Of identical rows take the first, so that a repeated header cannot hide the data above it.
     return rows.index(rows[best])

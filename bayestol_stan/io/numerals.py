@@ -24,7 +24,10 @@ def _number_pattern(decimal: str, thousands: str) -> str:
     grouped = f"[1-9][0-9]{{0,2}}(?:(?:[{thousands}][0-9]{{3}})+|(?:[{_GROUPING}][0-9]{{3}})+)"
     if thousands == ",":
         grouped += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # lakhs and crores
-    return f"{sign}(?:(?:[0-9]+|{grouped})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE]{sign}[0-9]+)?"
+    wide = f"{sign}[０-９]+(?:[.．][０-９]+)?|" if decimal == "." else ""  # as East Asian keyboards type them
+    return (
+        f"{wide}{sign}(?:(?:[0-9]+|{grouped})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE]{sign}[0-9]+)?"
+    )
 
 
 _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
@@ -37,6 +40,8 @@ def is_number(text: str) -> bool:
 
 
 def matches(texts: pa.Array, pattern: str) -> Mask:
+    if len(texts) < 100 and texts.nbytes < 5_000:  # Arrow compiles the pattern anew on every call
+        return np.array([bool(re.fullmatch(pattern, text)) for text in texts.to_pylist()], bool)
     return to_mask(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
 
 
@@ -59,6 +64,7 @@ def plain_spelling(texts: pa.Array, decimal: str, numbers: Mask) -> pa.Array:
     if not matches(texts, f"[-+0-9eE{decimal}]*")[numbers].all():
         plain = pc.replace_substring_regex(plain, f"[{thousands}{_GROUPING}]", "")
         plain = pc.replace_substring_regex(plain, f"[{_MINUS}]", "-")
+        plain = pc.utf8_normalize(plain, "NFKC")
     return pc.if_else(numbers, pc.replace_substring(plain, ",", "."), texts)
 
 

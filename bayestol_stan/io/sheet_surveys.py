@@ -55,7 +55,7 @@ class Survey:
             return
         remedy = (
             f"Sheet {quoted(self.name)} has cells as far as row {self.bottom + 1} and column "
-            f"{column_letters(self.right)}. Delete those outside the table, or copy the table to a new workbook."
+            f"{column_letters(self.right)}. Delete those outside the table, or copy it to a new workbook."
         )
         require_size(self.bottom - self.top + 1, self.right - self.left + 1, remedy)
         most = max(_SMALL_AREA, _MOST_AREA_PER_CELL * self.cells)

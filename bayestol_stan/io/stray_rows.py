@@ -1,4 +1,4 @@
-"""Refuse the rows below the header that are not data: ragged rows, units, totals, footers and more headers."""
+"""Refuse rows below the header that are not data: ragged rows, units, totals, footers, more headers."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ..errors import DataWarning, InputError, listed, quoted
 from .delimiters import OPTION as DELIMITER_OPTION
-from .grid import Grid, to_mask
+from .grid import Grid, is_digit, last_bytes, to_mask
 from .headers import OPTION as HEADER_OPTION
 from .headers import is_result
 from .numerals import is_number, matches
@@ -26,6 +26,7 @@ _SHORT_SUMMARY = re.compile(
     r"(?i)s\.?d\.?|std|%? ?cv ?%?|n|count|min(imum)?|max(imum)?|range|rows|records|page"
 )
 _SAMPLE_ROWS = 60
+_LAST_CELLS = 20_000
 
 
 def refuse_stray_rows(body: Grid, header: list[str], header_number: int) -> None:
@@ -57,8 +58,9 @@ def _named_width(header: list[str]) -> int:
 
 
 def _ragged(body: Grid, position: int, header: list[str], header_number: int, remedy: str) -> InputError:
+    count = "1 cell" if body.widths[position] == 1 else f"{body.widths[position]} cells"
     return InputError(
-        f"{_describe(body, position)} has {body.widths[position]} cell{'s' * int(body.widths[position] > 1)}, "
+        f"{_describe(body, position)} has {count}, "
         f"but the header in row {header_number} has {len(header)}. {remedy} "
         f"If the file was split wrongly, give {DELIMITER_OPTION} or {HEADER_OPTION}."
     )
@@ -90,14 +92,18 @@ def _refuse_short_rows(body: Grid, header: list[str], header_number: int) -> Non
 
 
 def _refuse_summaries_and_headers(body: Grid, header: list[str]) -> None:
-    cells = body.cells[int(body.starts[0]) :]
-    # Text that sorts after the digits holds no numbers, and comparing is far quicker than a pattern.
-    words = pc.unique(cells.filter(pc.or_(pc.greater_equal(cells, ":"), pc.starts_with(cells, "%"))))
+    cells, endings = body.cells[int(body.starts[0]) :], last_bytes(body.cells)
     column, name = next((column, name) for column, name in enumerate(header) if name)
     if not is_number(name):
-        for position in np.flatnonzero(to_mask(pc.equal(body.column(column), name)))[:_SAMPLE_ROWS]:
+        alike = np.flatnonzero(endings[body.places(column)] == name.encode()[-1])
+        named = to_mask(pc.equal(body.cells.take(body.places(column)[alike]), name))
+        for position in alike[named][:_SAMPLE_ROWS]:
             if list(filter(None, body.row(position))) == list(filter(None, header)):
                 raise InputError(f"{_describe(body, position)} repeats the header. Delete that row.")
+    # To save time on long files, cells that end in a digit, as "Mean of 3" does, count only near the end.
+    suspects = ~is_digit(endings[body.starts[0] :])
+    suspects[-_LAST_CELLS:] = True
+    words = pc.unique(cells.filter(suspects))
     summaries = words.filter(matches(words, _SUMMARY))
     if not len(summaries):
         return
@@ -106,19 +112,20 @@ def _refuse_summaries_and_headers(body: Grid, header: list[str]) -> None:
     columns = places - body.starts[positions]
     for column in np.unique(columns):
         rows = positions[columns == column]
-        if 2 * len(rows) <= len(body):  # more are a description of the data, as in a column of "Mean"
+        if len(rows) < len(body):  # a whole column of "Mean" describes the data
             _judge_summary(body, int(column), rows)
 
 
 def _judge_summary(body: Grid, column: int, rows: np.ndarray) -> None:
     row = body.row(rows[0])
-    is_complete = [bool(cell) for cell in row] == [bool(cell) for cell in body.row(max(rows[0] - 1, 0))]
-    if is_complete and any(row[:column]) and " " in row[column] and any(map(is_number, row[:column])):
-        return  # a remark beside a result, such as "mean of two injections"
-    if is_complete and len(rows) > 1 and row[column].casefold() == "total":  # as in a list of impurities
+    usual = body.row(max(rows[0] - 1, 0))
+    is_complete = all(_cell(row, place) for place, cell in enumerate(usual) if cell)
+    is_remark = any(map(is_number, row[:column])) and (not _cell(usual, column) or " of " in row[column])
+    is_level = len(rows) > 1 and row[column].casefold() == "total"  # as in a list of impurities
+    if is_complete and (is_remark or is_level):
+        others = f", as were {len(rows) - 1:,} more like it" if len(rows) > 1 else ""
         warnings.warn(
-            f"{_describe(body, rows[0])} and {len(rows) - 1:,} more like it were read as data. "
-            "Delete them if they are totals of other rows.",
+            f"{_describe(body, rows[0])} was read as data{others}. Delete any row that summarises others.",
             DataWarning,
             stacklevel=2,
         )
@@ -135,12 +142,21 @@ def _refuse_second_headings(body: Grid, header: list[str], numeric: list[int], h
     for position in [0, *after_gaps[after_gaps < len(body) - 1]]:
         row = body.row(position)
         words = [column for column in numeric if _cell(row, column) and not is_result(row[column])]
-        if words and not any(map(is_number, row)):
+        if words and not any(map(is_number, row)) and not _label_recurs(body, position, numeric):
             raise InputError(
                 f"{_describe(body, position)} has {quoted(row[words[0]])} in column "
-                f"{quoted(header[words[0]])}, which holds numbers. Delete the row if it gives units or starts "
-                f"another table. If it is the header, and row {header_number} is not, say so with {HEADER_OPTION}."
+                f"{quoted(header[words[0]])}, which holds numbers. Correct the cell, or delete the row if it "
+                f"gives units or starts another table. If it, and not row {header_number}, is the header, "
+                f"say so with {HEADER_OPTION}."
             )
+
+
+def _label_recurs(body: Grid, position: int, numeric: list[int]) -> bool:
+    """A row whose label other rows share is data, however its result is mistyped."""
+    for column, cell in enumerate(body.row(position)):
+        if column not in numeric and any(map(str.isalnum, cell)):
+            return pc.equal(body.column(column), cell).true_count > 1
+    return False
 
 
 def _refuse_footer(body: Grid, header: list[str], numeric: list[int]) -> None:

@@ -1,4 +1,4 @@
-"""Measure the sheets of an Excel 97–2003 workbook and note its error cells, which calamine gives as blanks."""
+"""Measure the sheets of an .xls workbook and note its error cells, which calamine gives as blanks."""
 
 from __future__ import annotations
 
