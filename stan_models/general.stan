@@ -10,17 +10,13 @@ functions {
   #include functions/coefficients.stan
   #include functions/covariance.stan
 
-  int packed(int i, int j) {
-    return (max(i, j) * (max(i, j) - 1)) %/% 2 + min(i, j);
-  }
-
   /**
    * Invert K packed symmetric q × q matrices at once by the sweep operator, one vector for each
    * entry. Returns the packed inverses, then the sum of the log determinants weighted by count.
    */
-  vector invert_classes(vector entries, int q, vector count) {
+  vector invert_classes(vector entries, int q, array[,] int place, vector count) {
     int K = rows(count);
-    int pairs = packed(q, q);
+    int pairs = (q * (q + 1)) %/% 2;
     array[pairs] vector[K] a;
     vector[K * pairs + 1] result;
     real log_det = 0;
@@ -28,22 +24,22 @@ functions {
       a[e] = segment(entries, (e - 1) * K + 1, K);
     }
     for (k in 1 : q) {
-      vector[K] reciprocal = inv(a[packed(k, k)]);
+      vector[K] reciprocal = inv(a[place[k, k]]);
       log_det -= dot_product(count, log(reciprocal));
       for (i in 1 : q) {
         if (i != k) {
           // Row i's earlier entries use column k of rows that have already been scaled.
-          vector[K] scaled = a[packed(i, k)] .* reciprocal;
+          vector[K] scaled = a[place[i, k]] .* reciprocal;
           for (j in 1 : (i - 1)) {
             if (j != k) {
-              a[packed(i, j)] -= a[packed(i, k)] .* a[packed(j, k)];
+              a[place[i, j]] -= a[place[i, k]] .* a[place[j, k]];
             }
           }
-          a[packed(i, i)] -= a[packed(i, k)] .* scaled;
-          a[packed(i, k)] = scaled;
+          a[place[i, i]] -= a[place[i, k]] .* scaled;
+          a[place[i, k]] = scaled;
         }
       }
-      a[packed(k, k)] = -reciprocal;
+      a[place[k, k]] = -reciprocal;
     }
     for (e in 1 : pairs) {
       result[((e - 1) * K + 1) : (e * K)] = -a[e];
@@ -53,13 +49,13 @@ functions {
   }
 
   /** The packed dense matrix, then the log determinant of what has been eliminated or scaled out. */
-  vector eliminate_first(matrix L, int q, vector count, vector identity, matrix noise_map,
-                         matrix between, vector within, array[] int term_size,
+  vector eliminate_first(matrix L, int q, array[,] int place, vector count, vector identity,
+                         matrix noise_map, matrix between, vector within, array[] int term_size,
                          array[] int dense_levels, array[] int precision_entry) {
     int Q = rows(L);
     int n = rows(identity);
     matrix[q, q] G = tcrossprod(L[1 : q, 1 : q]);
-    vector[n + 1] classes = invert_classes(identity + noise_map * to_vector(G), q, count);
+    vector[n + 1] classes = invert_classes(identity + noise_map * to_vector(G), q, place, count);
     vector[rows(within)] W = within + between * classes[1 : n];
     real log_det = classes[n + 1];
     if (q < Q) {
@@ -91,6 +87,7 @@ data {
 
   // The first grouping. Class k sees its coefficients through R, with R'R its Z'Z.
   int<lower=1, upper=Q> q;
+  array[q, q] int<lower=1> place; // of each entry when packed
   int<lower=1> K;
   vector<lower=1>[K] count; // levels in each class
   vector[(K * q * (q + 1)) %/% 2] identity; // I and, from G, R G R': packed, with classes fastest
@@ -106,6 +103,7 @@ data {
 
   // Correlated terms: see functions/covariance.stan.
   int<lower=0> pairs;
+  vector<lower=0>[pairs] tilt_pace; // about the posterior standard deviation of each tilt
   array[T] int<lower=0, upper=1> joint;
   vector<lower=0>[T] lkj;
   matrix[Q, Q] coding;
@@ -115,6 +113,7 @@ data {
   // Coordinates and priors: see functions/priors.stan. The residual is last among the families.
   vector<lower=0>[Q] knee;
   vector<lower=0>[Q] pace;
+  real<lower=0> residual_pace; // about the posterior standard deviation of log_variance
   vector<lower=0>[Q] rows_worth;
   array[Q + 1] int<lower=0, upper=3> family;
   vector<lower=0>[Q + 1] shape;
@@ -128,17 +127,17 @@ data {
   vector<lower=0>[2] hyperprior;
 }
 parameters {
-  real log_variance;
+  real<multiplier=residual_pace> log_variance;
   vector[Q] spread;
-  vector[pairs] tilt;
+  vector<multiplier=tilt_pace>[pairs] tilt;
   vector[n_shared > 0] log_shared_variance;
 }
 model {
   real variance = exp(log_variance);
   vector[Q] g = variance_ratios(spread, knee, pace);
-  matrix[Q, Q] L = covariance_root(g, tilt, term_size, joint, coding, knee, pace);
-  vector[rows(within) + 1] reduced = eliminate_first(L, q, count, identity, noise_map, between,
-                                                     within, term_size, dense_levels,
+  matrix[Q, Q] L = covariance_root(g, tilt, term_size, joint, coding, knee);
+  vector[rows(within) + 1] reduced = eliminate_first(L, q, place, count, identity, noise_map,
+                                                     between, within, term_size, dense_levels,
                                                      precision_entry);
   matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[unpack], m, m), variance, n_known, known,
                                           n_shared, shared, log_shared_variance);
@@ -177,13 +176,14 @@ model {
 }
 generated quantities {
   matrix[Q, Q] root = covariance_root(variance_ratios(spread, knee, pace), tilt, term_size, joint,
-                                      coding, knee, pace);
+                                      coding, knee);
   matrix[2, p] beta; // conditional mean, and a draw
   {
     real variance = exp(log_variance);
-    vector[rows(within) + 1] reduced = eliminate_first(root, q, count, identity, noise_map, between,
-                                                       within, term_size, dense_levels,
-                                                       precision_entry);
+    vector[rows(within) + 1] reduced;
+    // Assigned through a slice, because otherwise stanli interprets this block, 100 times slower.
+    reduced[ : ] = eliminate_first(root, q, place, count, identity, noise_map, between, within,
+                                   term_size, dense_levels, precision_entry);
     matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[unpack], m, m), variance, n_known,
                                             known, n_shared, shared, log_shared_variance);
     vector[p] noise;

@@ -24,9 +24,9 @@ functions {
       int before = sum(nodes[1 : (level - 1)]) - n;
       vector[n] noise = inv(precision[1 : n]);
       vector[n] weight = inv(noise + theta2[level]);
-      matrix[n, m] shift = diag_pre_multiply(noise, sums[1 : n]);
+      matrix[n, m] shift = rep_matrix(noise, m) .* sums[1 : n];
       matrix[n, m] means = offsets[(before + 1) : (before + n)] + shift;
-      matrix[n, m] weighted = diag_pre_multiply(weight, means);
+      matrix[n, m] weighted = rep_matrix(weight, m) .* means;
       W += means' * weighted - shift' * sums[1 : n];
       log_det -= dot_product(copies[(before + 1) : (before + n)], log(weight .* noise));
       if (level < Q) {
@@ -68,6 +68,7 @@ data {
   // Coordinates and priors: see functions/priors.stan. The residual is last among the families.
   vector<lower=0>[Q] knee;
   vector<lower=0>[Q] pace;
+  real<lower=0> residual_pace; // about the posterior standard deviation of log_variance
   vector<lower=0>[Q] rows_worth;
   array[Q + 1] int<lower=0, upper=3> family;
   vector<lower=0>[Q + 1] shape;
@@ -84,7 +85,7 @@ transformed data {
   int m = p + 1;
 }
 parameters {
-  real log_variance;
+  real<multiplier=residual_pace> log_variance;
   vector[Q] spread;
   vector[n_shared > 0] log_shared_variance;
 }
@@ -112,9 +113,11 @@ generated quantities {
   {
     real variance = exp(log_variance);
     vector[Q] g = variance_ratios(spread, knee, pace);
-    vector[m * m + 1] reduced = eliminate_levels(g ./ rows_worth, within, inverse_size, groups,
-                                                 between, children, child_sums, nodes, offsets,
-                                                 copies, first_child);
+    vector[Q] theta2 = g ./ rows_worth;
+    vector[m * m + 1] reduced;
+    // Assigned through a slice, because otherwise stanli interprets this block, 100 times slower.
+    reduced[ : ] = eliminate_levels(theta2, within, inverse_size, groups, between, children,
+                                    child_sums, nodes, offsets, copies, first_child);
     matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[1 : (m * m)], m, m), variance, n_known,
                                             known, n_shared, shared, log_shared_variance);
     vector[p] noise;

@@ -24,6 +24,7 @@ data {
   // Coordinates and priors: see functions/priors.stan. The residual is last among the families.
   vector<lower=0>[Q] knee;
   vector<lower=0>[Q] pace;
+  real<lower=0> residual_pace; // about the posterior standard deviation of log_variance
   vector<lower=0>[Q] rows_worth;
   array[Q + 1] int<lower=0, upper=3> family;
   vector<lower=0>[Q + 1] shape;
@@ -37,7 +38,7 @@ data {
   vector<lower=0>[2] hyperprior;
 }
 parameters {
-  real log_variance;
+  real<multiplier=residual_pace> log_variance;
   vector[Q] spread;
   vector[n_shared > 0] log_shared_variance;
 }

@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Floats, group_sums
+from ..arrays import Floats, group_sums, pooled_products
 from ..errors import quoted
 from .design import Design, RandomTerm
 from .whitening import whiten
@@ -82,7 +82,14 @@ def _standard_term(term: RandomTerm, unexplained: Floats) -> tuple[StandardTerm,
     """Also returns what remains of the response once rough effects of this term are taken out."""
     W, T = whiten(term.covariates, term.names, f"random effects of {quoted(term.group)}")
     typical_rows = float(1 / np.mean(1 / term.counts))
-    effects = group_sums(term.codes, W * unexplained[:, None], len(term.levels)) / term.counts[:, None]
+    effects = group_sums(term.codes, W * unexplained[:, None], len(term.levels))
+    if term.is_intercept:
+        effects /= term.counts[:, None]
+    else:  # a slight ridge serves the levels that have too few rows for all their coefficients
+        products = pooled_products(term.codes, W, W, len(term.levels)) + 0.02 * typical_rows * np.eye(
+            term.size
+        )
+        effects = np.linalg.solve(products, effects[..., None])[..., 0]
     unexplained = unexplained - np.einsum("ij,ij->i", W, effects[term.codes])
     covariance = typical_rows * effects.T @ effects / max(1, len(term.levels) - 1)
     # The default prior is the same in any rotation. Principal axes, largest first, sample best.

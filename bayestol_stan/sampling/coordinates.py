@@ -35,6 +35,11 @@ def _family(prior: ScalePrior | None, unit: float) -> tuple[int, float, float]:
     return 0, 0.0, 0.0
 
 
+def _pace(count: Any) -> Floats:
+    """About the posterior spread of a log variance seen this many times. Dividing by it speeds warm-up."""
+    return np.minimum(1.0, 2 / np.sqrt(count))
+
+
 def _rows_worth(term: StandardTerm) -> Floats:
     return (term.M**2).sum(axis=0)
 
@@ -62,7 +67,7 @@ class Coordinates:
         standard, unit = reduced.standard, reduced.unit
         terms = standard.terms
         self.joint = [priors.is_joint(term.term) for term in terms]
-        self.pairs = sum(term.term.size * (term.term.size - 1) // 2 for term in terms)
+        self.tilt_pace = _pace([len(term.term.levels) for term in terms for _ in term.term.pairs])
         self.rows_worth = np.concatenate([np.zeros(0), *map(_rows_worth, terms)])
         names = [name for term in terms for name in term.term.components] + [RESIDUAL]
         self.family, self.shape, self.scale = map(
@@ -72,7 +77,7 @@ class Coordinates:
         self.rough = np.concatenate([np.zeros(0), *map(self._rough_ratios, terms, self.joint)]) / unit**2
         self.knee = 1 + self.inner**2 @ np.maximum(self.rough - 1, 0)
         self.levels = np.array([len(term.term.levels) for term in terms for _ in term.term.names])
-        self.pace = np.minimum(1.0, np.sqrt(4 / self.levels))
+        self.pace = _pace(self.levels)
 
     @staticmethod
     def _rough_ratios(term: StandardTerm, joint: bool) -> Floats:
@@ -98,6 +103,7 @@ class Coordinates:
             "Q": len(self.knee),
             "knee": self.knee,
             "pace": self.pace,
+            "residual_pace": float(_pace(reduced.residual_df)),
             "rows_worth": self.rows_worth,
             "family": self.family,
             "shape": self.shape,
@@ -111,7 +117,8 @@ class Coordinates:
             terms = reduced.standard.terms
             lkj = [self.priors.correlations.get(term.term) for term in terms]
             data |= {
-                "pairs": self.pairs,
+                "pairs": len(self.tilt_pace),
+                "tilt_pace": self.tilt_pace,
                 "joint": [int(joint) for joint in self.joint],
                 "lkj": [prior.eta if prior else 1.0 for prior in lkj],
                 "coding": linalg.block_diag(*(term.M / np.sqrt(_rows_worth(term)) for term in terms)),
@@ -123,7 +130,9 @@ class Coordinates:
     def starts(self, chains: int, rng: np.random.Generator, general: bool) -> list[dict[str, Any]]:
         """Starting points scattered about rough estimates, about twice as widely as the posterior."""
         df = self.reduced.residual_df
-        variances = np.append(np.maximum(self.rough, self.knee * self.pace) / self.rows_worth, 1.0)
+        variances = np.append(
+            np.maximum(self.rough - self.knee, self.knee * self.pace) / self.rows_worth, 1.0
+        )
         counts = np.append(self.levels, df)
         # An inverse-gamma prior sets a floor, which may be far above what the data suggest.
         variances = np.where(
@@ -141,5 +150,6 @@ class Coordinates:
                 "spread": spread + rng.uniform(-2, 2, len(spread)),
                 "log_shared_variance": log_shared + rng.uniform(-1, 1, len(log_shared)),
             }
-            starts.append(start | {"tilt": rng.uniform(-0.5, 0.5, self.pairs)} if general else start)
+            tilt = self.tilt_pace * rng.uniform(-1, 1, len(self.tilt_pace))
+            starts.append(start | {"tilt": tilt} if general else start)
         return starts

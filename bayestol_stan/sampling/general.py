@@ -17,12 +17,11 @@ def general_data(reduced: Elimination) -> dict[str, Any]:
     m = len(reduced.within)
     a, b = np.tril_indices(q)
     lower = np.tril_indices(m)
-    unpack = np.zeros((m, m), int)
-    unpack[lower] = unpack.T[lower] = np.arange(len(lower[0])) + 1
     return {
         "T": len(standard.terms),
         "term_size": [term.term.size for term in standard.terms],
         "q": q,
+        "place": _packed_places(q),
         "K": count,
         "count": np.bincount(reduced.classes).astype(float),
         "identity": np.repeat((a == b).astype(float), count),
@@ -34,8 +33,14 @@ def general_data(reduced: Elimination) -> dict[str, Any]:
             len(term.term.levels) * (t >= standard.first) for t, term in enumerate(standard.terms)
         ],
         "precision_entry": precision_entries(standard, m)[lower] + 1,
-        "unpack": unpack.ravel(),
+        "unpack": _packed_places(m).ravel(),
     }
+
+
+def _packed_places(size: int) -> Integers:
+    places, lower = np.zeros((size, size), int), np.tril_indices(size)
+    places[lower] = places.T[lower] = np.arange(len(lower[0])) + 1
+    return places
 
 
 def precision_entries(standard: StandardDesign, m: int) -> Integers:

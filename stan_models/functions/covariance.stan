@@ -6,7 +6,7 @@
 //   separate: g gives the variances on the user's coding, and tanh(tilt) the partial correlations.
 
 matrix covariance_root(vector g, vector tilt, array[] int term_size, array[] int joint,
-                       matrix coding, vector knee, vector pace) {
+                       matrix coding, vector knee) {
   int Q = rows(g);
   vector[Q] scales = sqrt(g);
   matrix[Q, Q] L = diag_matrix(scales);
@@ -20,7 +20,7 @@ matrix covariance_root(vector g, vector tilt, array[] int term_size, array[] int
         pair += 1;
         if (joint[t] == 1) {
           // With few levels this entry has very heavy tails, which sinh makes exponential.
-          L[i, j] = pace[i] * sqrt(knee[i] + g[i]) * sinh(tilt[pair]);
+          L[i, j] = sqrt(knee[i] + g[i]) * sinh(tilt[pair]);
         } else {
           L[i, j] = remaining * tanh(tilt[pair]);
           remaining /= cosh(tilt[pair]);
