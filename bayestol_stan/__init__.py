@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from .fitting import fit, fit_matrices
     from .intervals.population import Population
     from .io.examples import load_dataset
+    from .io.reading.tables import read_table
     from .io.saved import load
-    from .io.tables import read_table
     from .model.priors import LKJ, Flat, HalfNormal, HalfT, InverseGamma, Normal, Priors
     from .result import Fit
     from .studies.calibration import calibrate
@@ -54,7 +54,7 @@ _MODULES = {
     "Population": "intervals.population",
     "load_dataset": "io.examples",
     "load": "io.saved",
-    "read_table": "io.tables",
+    "read_table": "io.reading.tables",
     "calibrate": "studies.calibration",
     "plan": "studies.planning",
 } | dict.fromkeys(["Priors", "Flat", "Normal", "HalfNormal", "HalfT", "InverseGamma", "LKJ"], "model.priors")

@@ -65,22 +65,22 @@ def container(groups: dict[str, Any]) -> Any:
     return xarray.DataTree.from_dict(groups)
 
 
-def figure(kind: str, idata: Any, variables: list[str]) -> Any:
+def figure(kind: str, idata: Any) -> Any:
     """One of ArviZ's "trace", "rank", "posterior" and "predictive" plots, as a matplotlib figure."""
     az = arviz()
+    sizes = idata.posterior_predictive.sizes if kind == "predictive" else {"chain": 0, "draw": 0}
+    count = min(40, sizes["chain"] * sizes["draw"])
     if is_legacy():
         if kind == "predictive":
-            axes = az.plot_ppc(
-                idata, num_pp_samples=40, random_seed=0, colors=["#56B4E9", "black", "#0072B2"]
-            )
+            axes = az.plot_ppc(idata, num_pp_samples=count, colors=["#56B4E9", "black", "#0072B2"])
         elif kind == "trace":
-            axes = az.plot_trace(idata, var_names=variables, compact=False)
+            axes = az.plot_trace(idata, compact=False)
         else:
-            axes = getattr(az, f"plot_{kind}")(idata, var_names=variables)
+            axes = getattr(az, f"plot_{kind}")(idata)
         return np.ravel(axes)[0].figure
     if kind == "predictive":
-        collection = az.plot_ppc_dist(idata, num_samples=40, kind="kde", backend="matplotlib")
+        collection = az.plot_ppc_dist(idata, num_samples=count, kind="kde", backend="matplotlib")
     else:
         plot = {"trace": az.plot_trace, "rank": az.plot_rank, "posterior": az.plot_dist}[kind]
-        collection = plot(idata, var_names=variables, backend="matplotlib")
+        collection = plot(idata, backend="matplotlib")
     return collection.viz["figure"].item()

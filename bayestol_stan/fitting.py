@@ -12,14 +12,15 @@ from platform import python_version
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from ._version import __version__
 from .diagnostics.battery import diagnose
 from .errors import DataWarning
-from .io.tables import read_table
+from .io.reading.tables import read_table
 from .model.columns import as_frame
 from .model.design import Design, build_design
-from .model.formula import Formula, parse_formula
+from .model.formula import parse_formula
 from .model.matrices import design_from_matrices
 from .model.priors import Priors, PriorsInForce, as_priors
 from .result import Fit
@@ -58,7 +59,10 @@ def fit(
     """
     options, priors = Options(engine, chains, draws, seed, progress), as_priors(prior)
     parsed = parse_formula(formula)
-    design = build_design(parsed, table_for(parsed, data))
+    notes: list[str] = []
+    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
+        data, notes = read_with_notes(data, labels=parsed.label_columns(), columns=parsed.columns())
+    design = build_design(parsed, as_frame(data, "the data"), notes)
     for note in design.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     return fit_design(design, priors, options, program)
@@ -88,24 +92,35 @@ def fit_matrices(
     return fit_design(design_from_matrices(y, U, V, blocks), priors, options, program)
 
 
-def table_for(formula: Formula, data: Any, **read_options: Any) -> pd.DataFrame:
-    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
-        return read_table(data, labels=formula.label_columns(), columns=formula.columns(), **read_options)
-    return as_frame(data, "the data")
+def read_with_notes(source: Any, **options: Any) -> tuple[pd.DataFrame, list[str]]:
+    """A table, and the reader's warnings as notes that stay on the result."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        table = read_table(source, **options)
+    return table, [str(warning.message) for warning in caught if warning.category is DataWarning]
 
 
 @cache
-def _versions() -> dict[str, str]:
+def software_versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("arviz", "numpy", "scipy", "pandas", "formulaic")}
     return {"bayestol-stan": __version__, "python": python_version()} | libraries
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def fit_design(
     design: Design, prior: Priors, options: Options, program: str = "auto", layout_checked: bool = False
 ) -> Fit:
     priors = PriorsInForce.resolve(prior, design)
-    problem = prepare(design, priors, program, layout_checked)
-    draws, statistics, settings = sample(problem, options)
-    diagnostics = diagnose(problem.reduced, priors, draws, statistics, options.threads or available_cores())
+    # Threaded BLAS would compete with the chains, and its rounding would depend on the number of cores.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        problem = prepare(design, priors, program, layout_checked)
+        draws, statistics, settings = sample(problem, options)
+        diagnostics = diagnose(
+            problem.reduced, priors, draws, statistics, options.threads or available_cores()
+        )
     created = datetime.now(UTC).isoformat(timespec="seconds")
-    return Fit(design, prior, draws, statistics, settings, diagnostics, dict(_versions()), created)
+    return Fit(design, prior, draws, statistics, settings, diagnostics, dict(software_versions()), created)

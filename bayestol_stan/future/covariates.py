@@ -62,6 +62,10 @@ def future_covariates(
             " For a level that is in the data, use given." if set(ignored) & set(design.table.labels) else ""
         )
         notes.append(f"In the new data, {listed(ignored)} had no effect: only covariates do.{remedy}")
+    if needed and len(table.rows) > 1:
+        notes.append(
+            "The limits are pointwise: the confidence holds for each row separately, not for all at once."
+        )
     frame = table.to_frame()
     rows = {name: frame[name].to_numpy() for name in needed}
     return covariates, replace(context, rows=rows, notes=(*context.notes, *notes))

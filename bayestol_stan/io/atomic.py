@@ -34,3 +34,19 @@ def replacing(target: Path) -> Iterator[Path]:
         os.replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """`replacing`, for a path that the user chose."""
+    target = writable(path)
+    try:
+        with replacing(target) as partial:
+            yield partial
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error}. Choose another place.") from error
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    with writing(path) as partial:
+        partial.write_text(text, encoding="utf-8")

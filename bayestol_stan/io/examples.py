@@ -29,6 +29,7 @@ def load_dataset(name: str) -> pd.DataFrame:
     - "dyestuff2": Box and Tiao (1973), Bayesian Inference in Statistical Analysis.
     - "sleepstudy": Belenky et al. (2003), Journal of Sleep Research 12.
     - "unbalanced_oneway": simulated, on the design of Chen and van der Vaart.
-    - "stability": simulated assays of six lots over 24 months.
+    - "simulated_stability": simulated assays of six lots over 24 months. The true mean falls from 100.5 by
+      0.22 a month, with standard deviations 0.6 (lot), 0.025 (slope) and 0.45 (residual).
     """
     return pd.read_csv(dataset_path(name), float_precision="round_trip")

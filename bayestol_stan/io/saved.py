@@ -27,7 +27,7 @@ from ..model.priors import Priors
 from ..result import Fit
 from ..sampling.draws import Draws
 from ..sampling.nuts import Settings
-from .atomic import replacing, writable
+from .atomic import writing
 from .inference_data import arviz_groups, effect_names
 
 FORMAT_VERSION = 1
@@ -36,7 +36,6 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    target = writable(path)
     groups = arviz_groups(fit)
     arrays = _own_arrays(fit)
     own = xr.Dataset({name: ([f"{name}_{axis}" for axis in range(a.ndim)], a) for name, a in arrays.items()})
@@ -51,11 +50,8 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         }
         for group, dataset in groups.items()
     }
-    try:
-        with replacing(target) as partial:
-            xr.DataTree.from_dict(groups).to_netcdf(partial, engine="h5netcdf", encoding=encoding)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error}. Choose another place.") from error
+    with writing(path) as partial:
+        xr.DataTree.from_dict(groups).to_netcdf(partial, engine="h5netcdf", encoding=encoding)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

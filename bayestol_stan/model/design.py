@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -147,10 +148,11 @@ class Design:
         return digest.hexdigest()
 
 
-def build_design(formula: Formula, frame: pd.DataFrame) -> Design:
+def build_design(formula: Formula, frame: pd.DataFrame, earlier_notes: Sequence[str] = ()) -> Design:
     limits.require_at_most(len(frame), limits.ROWS, "rows", "Fit a sample of the batches.")
     table, categorical = read_columns(formula, frame)
     table, dropped, notes = _drop_missing(table)
+    notes[:0] = earlier_notes
     for name, labels in table.labels.items():
         notes += label_notes(labels, name)
     encoder = Encoder.fitted(formula, table, categorical)

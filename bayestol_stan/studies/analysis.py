@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import specification
+from ..display import earned, significant
 from ..errors import InputError
 from ..intervals.conformance import Conformance
 from ..intervals.context import Context, Result
@@ -22,6 +23,17 @@ if TYPE_CHECKING:
     from ..result import Fit
 
 _MOST_DEFAULT_ROWS = 12
+_SAID_IN_WORDS = [
+    "lower_mcse",
+    "upper_mcse",
+    "content",
+    "confidence",
+    "side",
+    "method",
+    "warnings",
+    "notes",
+    "error",
+]
 
 
 def read_spec(spec: Any) -> tuple[float, float] | None:
@@ -84,6 +96,18 @@ class Question:
             replace(request, method="mls").resolve(design)
         return replace(self, request=request)
 
+    def find_shelf_life(self, fit: Fit) -> ShelfLife | None:
+        if not (self.shelf_life and self.time and self.spec):
+            return None
+        return fit.shelf_life(
+            self.time,
+            lower=self.spec[0],
+            upper=self.spec[1],
+            content=self.request.content,
+            confidence=self.request.confidence,
+            **self.request.target | {"newdata": self.others()},
+        )
+
 
 def observed_settings(design: Design) -> pd.DataFrame | None:
     """The data's distinct covariate settings, or an even choice of them. None where there are no covariates."""
@@ -122,28 +146,59 @@ class Analysis:
     def notes(self) -> list[str]:
         return list(dict.fromkeys(note for result in self.results for note in result.notes))
 
-    def components(self) -> pd.DataFrame:
+    def component_target(self) -> dict[str, Any]:
         """At the new data if they are one row, and otherwise averaged over the data."""
-        request = self.question.request
         one_row = np.size(self.interval.lower) == 1
-        return self.fit.variance_components(
-            **request.target | ({} if one_row else dict.fromkeys(("newdata", "u", "v")))
-        )
+        return self.question.request.target | ({} if one_row else dict.fromkeys(("newdata", "u", "v")))
+
+    def components(self) -> pd.DataFrame:
+        return self.fit.variance_components(**self.component_target())
+
+    def table(self) -> pd.DataFrame:
+        """One row for each row of new data, with every result beside it."""
+        table = self.interval.to_frame().drop(columns=["reliable", "warnings", "notes"])
+        added: dict[str, Any] = {}
+        for name, other in (("classical", self.classical), ("prediction", self.prediction)):
+            added |= {f"{name}_lower": other.lower, f"{name}_upper": other.upper} if other else {}
+        if conformance := self.conformance:
+            added |= {name: getattr(conformance, name) for name in ("share_lower", "ppm", "ppk", "ppk_lower")}
+        if shelf_life := self.shelf_life:
+            added |= {
+                "shelf_life": shelf_life.value,
+                "shelf_life_mcse": shelf_life.mcse,
+                "shelf_life_status": shelf_life.status,
+            }
+        added |= {
+            "reliable": self.reliable,
+            "warnings": " ".join(self.warnings),
+            "notes": " ".join(self.notes),
+        }
+        return table.rename(columns={name: f"{name} (covariate)" for name in added}).assign(**added)
+
+
+def for_reading(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of results with the digits that they have earned, less the columns that the text gives."""
+    shown = table.drop(columns=_SAID_IN_WORDS, errors="ignore")
+    for name in table.columns:
+        if name in ("lower", "upper", "width", "shelf_life") or name.startswith(
+            ("classical_", "prediction_")
+        ):
+            error = next(e for e in (f"{name}_mcse", f"{name.split('_')[-1]}_mcse", "mcse") if e in table)
+            shown[name] = [
+                "" if np.isnan(v) else earned(v, e) for v, e in zip(table[name], table[error], strict=True)
+            ]
+        elif name in ("mcse", "shelf_life_mcse"):
+            shown[name] = ["" if np.isnan(value) else significant(value, 2) for value in table[name]]
+        elif name == "share_lower":
+            shown[name] = [
+                "" if np.isnan(value) else f"{np.floor(value * 1e5) / 1e5:.5f}" for value in table[name]
+            ]
+    return shown
 
 
 def analyse(fit: Fit, question: Question) -> Analysis:
     question = question.settled(fit._design)
     request, spec = question.request, question.spec
-    shelf_life = None
-    if question.shelf_life and question.time and spec:
-        shelf_life = fit.shelf_life(
-            question.time,
-            lower=spec[0],
-            upper=spec[1],
-            content=request.content,
-            confidence=request.confidence,
-            **request.target | {"newdata": question.others()},
-        )
     return Analysis(
         fit,
         question,
@@ -151,5 +206,5 @@ def analyse(fit: Fit, question: Question) -> Analysis:
         replace(request, method="mls").interval(fit) if question.classical else None,
         replace(request, method="expectation", center="mean").interval(fit) if question.prediction else None,
         fit.conformance(*spec, confidence=request.confidence, **request.target) if spec else None,
-        shelf_life,
+        question.find_shelf_life(fit),
     )

@@ -17,7 +17,7 @@ from ..arguments import mapping, whole_number
 from ..arrays import Floats
 from ..display import html_lines, html_table, text_table
 from ..errors import DataWarning, InputError
-from ..io.tables import read_table
+from ..io.reading.tables import read_table
 from ..model.columns import as_frame
 from ..model.design import Design, build_design
 from ..model.formula import parse_formula
@@ -149,13 +149,13 @@ def calibrate(
     return run_calibration(design, Truth.stated(design, sd, cov, coefficients), **options)
 
 
-def layout_design(formula: str, layout: Any) -> Design:
+def layout_design(formula: str, layout: Any, **read_options: Any) -> Design:
     """A design whose response is a placeholder, there to be replaced by simulated values."""
     parsed = parse_formula(formula)
     responses = list(parsed.response.columns())
     if isinstance(layout, str | os.PathLike):
         needed = [name for name in parsed.columns() if name not in responses]
-        layout = read_table(layout, labels=parsed.label_columns(), columns=needed or None)
+        layout = read_table(layout, labels=parsed.label_columns(), columns=needed or None, **read_options)
     frame = as_frame(layout, "the layout")
     if parsed.response.kind == "call" and parsed.response.operands[0].kind != "column":
         raise InputError(

@@ -7,7 +7,7 @@ import os
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..io.atomic import replacing, writable
+from ..io.atomic import writable, write_text
 
 _FORMAT = "bayestol study 1"
 
@@ -44,8 +44,7 @@ class Checkpoint:
             return {}
         header = {"format": _FORMAT, "study": key, "seed": seed}
         if self.header is None:
-            with replacing(self.path) as partial:
-                partial.write_text(json.dumps(header) + "\n")
+            write_text(self.path, json.dumps(header) + "\n")
             return {}
         if self.header != header:
             raise InputError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..errors import InputError, quoted, unknown_name
+from ...errors import InputError, quoted, unknown_name
 from .cells import clean_name
 
 

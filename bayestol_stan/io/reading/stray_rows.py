@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import DataWarning, InputError, listed, quoted
+from ...errors import DataWarning, InputError, listed, quoted
 from .delimiters import OPTION as DELIMITER_OPTION
 from .grid import Grid, is_digit, last_bytes, to_mask
 from .headers import OPTION as HEADER_OPTION

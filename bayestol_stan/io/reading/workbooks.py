@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .. import limits
-from ..errors import InputError, listed, quoted, unknown_name
+from ... import limits
+from ...errors import InputError, listed, quoted, unknown_name
 from .cells import cell_text, trimmed
 from .grid import Grid
 from .sheet_surveys import Survey, survey_ods, survey_xlsx, xlsx_members

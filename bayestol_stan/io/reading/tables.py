@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..errors import InputError, listed, quoted
+from ...errors import InputError, listed, quoted
 from . import headers, workbooks
 from .cells import as_text, clean_name, convert
 from .decoding import to_utf8

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .. import limits
-from ..errors import InputError, quoted
+from ... import limits
+from ...errors import InputError, quoted
 from .cells import as_text, cell_text, clean_name, convert, trimmed
 from .grid import Positions, require_size
 from .numerals import Notation

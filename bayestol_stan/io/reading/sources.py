@@ -7,8 +7,8 @@ import re
 import sys
 from typing import IO, Any, Literal
 
-from .. import limits
-from ..errors import InputError, quoted
+from ... import limits
+from ...errors import InputError, quoted
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 Format = Literal["text", "zip", "xls", "parquet"]

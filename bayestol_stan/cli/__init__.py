@@ -1,0 +1,5 @@
+"""The `bayestol` command."""
+
+from .main import main
+
+__all__ = ["main"]

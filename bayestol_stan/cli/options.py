@@ -1,0 +1,101 @@
+"""From flags to the package's arguments."""
+
+from __future__ import annotations
+
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..errors import InputError, quoted, unknown_name
+from ..io.atomic import writable
+from ..model.design import Design
+
+
+def _split(text: str, flag: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not sign or not name.strip():
+        raise InputError(f"{flag} takes NAME=VALUE, not {quoted(text)}.")
+    return name.strip().strip("`"), value.strip()
+
+
+def pairs(items: list[str] | None, flag: str, convert: Callable[[str], Any] = str) -> dict[str, Any] | None:
+    if not items:
+        return None
+    result = {}
+    for item in items:
+        name, value = _split(item, flag)
+        if name in result:
+            raise InputError(f"{flag} names {quoted(name)} twice. Keep one.")
+        try:
+            result[name] = convert(value)
+        except ValueError:
+            kind = {int: "a whole number", float: "a number"}.get(
+                convert, "a matrix such as [[1,0],[0,0.01]]"
+            )  # type: ignore[call-overload]
+            raise InputError(f"In {flag} {quoted(item)}, the value must be {kind}.") from None
+    return result
+
+
+def newdata(items: list[str] | None, design: Design) -> dict[str, list[str]] | None:
+    """Every combination of the values given with --at."""
+    if not items:
+        return None
+    known = design.encoder.formula.covariate_columns() if design.encoder else []
+    values: dict[str, list[str]] = {}
+    for item in items:
+        name, value = _split(item, "--at")
+        if name not in known:
+            raise unknown_name("covariate", name, known)
+        is_one_label = name in design.table.labels and value in design.table.labels[name].levels
+        values.setdefault(name, []).extend([value] if is_one_label else map(str.strip, value.split(",")))
+    limits.require_at_most(
+        math.prod(map(len, values.values())), 100_000, "combinations in --at", "Give fewer."
+    )
+    return dict(zip(values, map(list, zip(*product(*values.values()), strict=True)), strict=True))
+
+
+def levels(arguments: Namespace) -> dict[str, Any]:
+    return {
+        "content": arguments.content,
+        "confidence": arguments.confidence,
+        "exclude": arguments.exclude,
+        "average": pairs(arguments.average, "--average", int),
+    }
+
+
+def interval(arguments: Namespace, design: Design) -> dict[str, Any]:
+    own = {name: getattr(arguments, name) for name in ("side", "center", "method")}
+    return (
+        levels(arguments)
+        | own
+        | {"given": pairs(arguments.given, "--given"), "newdata": newdata(arguments.at, design)}
+    )
+
+
+def sampling(arguments: Namespace) -> dict[str, Any]:
+    stated = {name: getattr(arguments, name) for name in ("engine", "seed", "chains", "draws")}
+    return {name: value for name, value in stated.items() if value is not None} | {
+        "progress": sys.stderr.isatty()
+    }
+
+
+def reading(arguments: Namespace) -> dict[str, Any]:
+    return {
+        name: getattr(arguments, name) for name in ("sheet", "delimiter", "decimal", "encoding", "header_row")
+    }
+
+
+def check_outputs(source: str | None, *outputs: str | Path | None) -> None:
+    """Before any work: each output can be written, and would replace neither the input nor another output."""
+    taken = {Path(source).expanduser().resolve()} if source else set()
+    for output in filter(None, outputs):
+        if (path := writable(output)) in taken:
+            raise InputError(
+                f"{output} is also the input or another output, and would be lost. Choose another name."
+            )
+        taken.add(path)

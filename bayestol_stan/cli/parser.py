@@ -1,0 +1,188 @@
+"""The command's arguments. Nothing heavy is imported here, so that --help is instant."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any
+
+from .._version import __version__
+
+_EXIT = "Exit status: 0 done, 1 the engine or a doctor's check failed, 2 bad input, 3 unreliable result."
+_FORMULA = 'in lme4\'s style, such as "Yield ~ 1 + (1|Batch)"'
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could become ambiguous when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # -1e-3 and -inf are values, not flags
+
+
+def _proportion(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a proportion. For 95%, write 0.95") from None
+
+
+def _limit(text: str) -> float | None:
+    try:
+        return None if text.casefold() in ("none", "-") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number. Write 'none' for an open side") from None
+
+
+def _center(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _levels(group: Any) -> None:
+    group.add_argument(
+        "--content", type=_proportion, default=0.99, metavar="P", help="share to cover (default 0.99)"
+    )
+    group.add_argument("--confidence", type=_proportion, default=0.95, metavar="P", help="(default 0.95)")
+    group.add_argument(
+        "--exclude", action="append", metavar="NAME", help="leave a component out, such as Residual"
+    )
+    group.add_argument(
+        "--average", action="append", metavar="NAME=N", help="a mean over N levels of a component"
+    )
+
+
+def _interval(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the interval")
+    _levels(group)
+    group.add_argument(
+        "--given", action="append", metavar="NAME=LEVEL", help="a level in the data, not a new one"
+    )
+    group.add_argument(
+        "--at", action="append", metavar="NAME=VALUE", help="a covariate's value, or a list: month=0,12"
+    )
+    group.add_argument("--side", choices=("two-sided", "lower", "upper"), default="two-sided")
+    group.add_argument("--center", type=_center, default="mean", help="mean (default), optimal or a number")
+    group.add_argument("--method", choices=("exact", "wolfinger", "krishnamoorthy-mathew"), default="exact")
+    group.add_argument(
+        "--classical", action="store_true", help="also give the classical MLS interval (one-way)"
+    )
+    group.add_argument("--prediction", action="store_true", help="also give the prediction interval")
+
+
+def _spec(group: Any) -> None:
+    group.add_argument(
+        "--spec", nargs=2, type=_limit, metavar=("LOW", "HIGH"), help="specification; 'none' for an open side"
+    )
+
+
+def _decisions(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("decisions")
+    _spec(group)
+    over = group.add_mutually_exclusive_group()
+    over.add_argument("--band", metavar="COLUMN", help="pointwise limits over a covariate")
+    over.add_argument(
+        "--shelf-life", metavar="COLUMN", help="when a limit crosses --spec, over this time column"
+    )
+    group.add_argument("--components", action="store_true", help="each component's share of the variance")
+    group.add_argument("--sensitivity", action="store_true", help="the interval under each preset prior")
+
+
+def _sampling(parser: argparse.ArgumentParser, engine: str) -> None:
+    group = parser.add_argument_group("sampling")
+    group.add_argument("--prior", choices=("default", "vanilla", "px"), default="default")
+    group.add_argument("--engine", choices=("auto", "cmdstan", "embedded"), default=engine)
+    group.add_argument("--seed", type=int, metavar="N")
+    group.add_argument("--chains", type=int, metavar="N")
+    group.add_argument("--draws", type=int, metavar="N", help="for each chain")
+
+
+def _reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file (each is detected unless given)")
+    group.add_argument("--sheet", help="a workbook's sheet, by name or number")
+    group.add_argument("--delimiter", metavar="CHARACTER")
+    group.add_argument("--decimal", metavar="CHARACTER", help=". or ,")
+    group.add_argument("--encoding", metavar="NAME")
+    group.add_argument("--header-row", type=int, metavar="N")
+
+
+def _output(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    group.add_argument("--csv", metavar="FILE", help="write the table of results")
+    return group
+
+
+def _truth(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("the truth")
+    group.add_argument(
+        "--sd", action="append", required=True, metavar="NAME=SD", help="for each component and Residual"
+    )
+    return group
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bayestol", description="Bayesian tolerance intervals for mixed models.", epilog=_EXIT
+    )
+    parser.add_argument("--version", action="version", version=f"bayestol-stan {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, purpose: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", epilog=_EXIT
+        )
+        sub.set_defaults(command=(module, name))
+        return sub
+
+    fit = command("fit", "fitting", "fit a model and print its tolerance interval")
+    fit.add_argument("data", help="a CSV, TSV, Excel or Parquet file, or - for standard input")
+    fit.add_argument("formula", help=_FORMULA)
+    fit.add_argument("--by", metavar="COLUMN", help="fit one model for each level of this column")
+    show = command("show", "fitting", "answer the same questions from a saved fit")
+    show.add_argument("file", help="written by --save")
+    for sub in (fit, show):
+        _interval(sub)
+        _decisions(sub)
+        output = _output(sub)
+        output.add_argument("--report", metavar="FILE", help="write an HTML report")
+        if sub is fit:
+            output.add_argument("--save", metavar="FILE", help="save the fit as NetCDF")
+    _sampling(fit, "auto")
+    _reading(fit)
+
+    calibrate = command("calibrate", "studies", "simulate how often the interval holds its content")
+    calibrate.add_argument("layout", help="a table with the formula's covariates and groupings")
+    calibrate.add_argument("formula", help=_FORMULA)
+    calibrate.add_argument(
+        "--replicates", type=int, default=1000, metavar="N", help="data sets (default 1000)"
+    )
+    calibrate.add_argument("--checkpoint", metavar="FILE", help="record progress here, and resume from it")
+    truth = _truth(calibrate)
+    truth.add_argument(
+        "--cov", action="append", metavar="NAME=MATRIX", help="for slopes: lot=[[1,0],[0,0.01]]"
+    )
+    truth.add_argument("--coefficient", action="append", metavar="NAME=VALUE", help="zero unless given")
+    _interval(calibrate)
+    _reading(calibrate)
+
+    plan = command("plan", "studies", "compare numbers of batches and replicates")
+    plan.add_argument("--batches", type=int, nargs="+", required=True, metavar="N")
+    plan.add_argument("--replicates", type=int, nargs="+", required=True, metavar="N", help="in each batch")
+    plan.add_argument(
+        "--simulations", type=int, default=400, metavar="N", help="for each design (default 400)"
+    )
+    truth = _truth(plan)
+    truth.add_argument("--mean", type=float)
+    _spec(truth)
+    _levels(plan.add_argument_group("the interval"))
+    for sub in (calibrate, plan):
+        _sampling(sub, "embedded")
+        _output(sub)
+
+    doctor = command("doctor", "doctor", "show the engines found, and check known answers on each")
+    doctor.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    example = command("example", "examples", "print an example data set as CSV, or list them")
+    example.add_argument("name", nargs="?")
+    return parser

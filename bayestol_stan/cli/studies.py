@@ -1,0 +1,73 @@
+"""`bayestol calibrate` and `bayestol plan`."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from ..display import text_table
+from ..studies import planning
+from ..studies.calibration import layout_design, run_calibration
+from ..studies.truth import Truth
+from . import options
+from .output import print_json, write_csv
+
+
+def calibrate(arguments: Namespace) -> int:
+    options.check_outputs(arguments.layout, arguments.csv, arguments.checkpoint)
+    design = layout_design(arguments.formula, arguments.layout, **options.reading(arguments))
+    truth = Truth.stated(
+        design,
+        options.pairs(arguments.sd, "--sd", float),
+        options.pairs(arguments.cov, "--cov", json.loads),
+        options.pairs(arguments.coefficient, "--coefficient", float),
+    )
+    intervals: dict[str, dict[str, Any]] = {arguments.side: {}}
+    if arguments.classical:
+        intervals["classical"] = {"method": "mls"}
+    if arguments.prediction:
+        intervals["prediction"] = {"method": "expectation", "center": "mean"}
+    result = run_calibration(
+        design,
+        truth,
+        replicates=arguments.replicates,
+        intervals=intervals,
+        prior=arguments.prior,
+        checkpoint=arguments.checkpoint,
+        **options.sampling(arguments),
+        **options.interval(arguments, design),
+    )
+    write_csv(result.to_frame().assign(failed=result.failed, unreliable=result.unreliable), arguments.csv)
+    if arguments.json:
+        counts = ("replicates", "failed", "unreliable", "errors", "seed", "engine", "engine_version")
+        print_json({"intervals": result.to_frame()} | {name: getattr(result, name) for name in counts})
+    else:
+        print(result)
+    return 0
+
+
+def plan(arguments: Namespace) -> int:
+    options.check_outputs(None, arguments.csv)
+    lower, upper = arguments.spec or (None, None)
+    table = planning.plan(
+        arguments.batches,
+        arguments.replicates,
+        sd=options.pairs(arguments.sd, "--sd", float) or {},
+        mean=arguments.mean,
+        lower=lower,
+        upper=upper,
+        simulations=arguments.simulations,
+        prior=arguments.prior,
+        **options.sampling(arguments),
+        **options.levels(arguments),
+    )
+    write_csv(table, arguments.csv)
+    if arguments.json:
+        print_json({"designs": table} | table.attrs)
+    else:
+        print(text_table(table))
+        print(
+            f"{arguments.simulations:,} data sets for each design (seed {table.attrs['seed']}, {table.attrs['engine_version']})."
+        )
+    return 0

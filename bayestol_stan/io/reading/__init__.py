@@ -1,0 +1,1 @@
+"""Read a laboratory's export as a table. `tables.read_table` is the way in."""

@@ -1,0 +1,159 @@
+"""The data beside the limits: by batch, and over a covariate."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..arrays import Integers
+from ..display import earned, percent
+from ..intervals.interval import Interval
+from ..model.design import Design, RandomTerm
+from ..studies.shelf_life import ShelfLife
+from .style import BLUE, GREY, LOT_COLOURS, LOT_MARKERS, MOST_POINTS, VERMILION, finish, literal, named
+
+_MOST_TICKS = 24
+_MOST_LOTS_NAMED = 10
+_MOST_LOTS_JOINED = 40
+
+
+def _batches(design: Design) -> RandomTerm | None:
+    return min(design.terms, key=lambda term: len(term.levels), default=None)
+
+
+def _shown_rows(design: Design) -> Integers:
+    """Every row, or for a large table an even sample together with the extremes."""
+    if len(design.y) <= 4 * MOST_POINTS:
+        return np.arange(len(design.y))
+    order = np.argsort(design.y)
+    return np.unique(
+        np.concatenate(
+            [np.linspace(0, len(order) - 1, 4 * MOST_POINTS).astype(int), order[:100], order[-100:]]
+        )
+    )
+
+
+def _data_label(design: Design, rows: Integers) -> str:
+    return "Data" if len(rows) == len(design.y) else f"Data ({len(rows):,} of {len(design.y):,} rows)"
+
+
+def _specification(ax: Axes, spec: tuple[float, float] | None) -> None:
+    for i, limit in enumerate(filter(math.isfinite, spec or ())):
+        ax.axhline(limit, color=VERMILION, linestyle="--", **(named("Specification") if i == 0 else {}))
+
+
+def _claim(interval: Interval) -> str:
+    confidence = (
+        "on average" if interval.confidence is None else f"with {percent(interval.confidence)} confidence"
+    )
+    return f"{percent(interval.content)} of {interval.context.subject}, {confidence}"
+
+
+def by_batch(ax: Axes, design: Design, interval: Interval, spec: tuple[float, float] | None) -> Axes:
+    term, rows = _batches(design), _shown_rows(design)
+    many = len(rows) > 500
+    position = term.codes[rows] + 0.3 * ((rows * 0.618034) % 1 - 0.5) if term else rows + 1.0
+    ax.plot(
+        position,
+        design.observed[rows],
+        "o",
+        color=GREY,
+        alpha=0.4 if many else 0.7,
+        markersize=2 if many else 5,
+        markeredgewidth=0,
+        **named(_data_label(design, rows)),
+    )
+    limits = [float(np.ravel(limit)[0]) for limit in (interval.lower, interval.upper)]
+    finite = [limit for limit in limits if math.isfinite(limit)]
+    label = " to ".join(earned(limit, float(np.max(interval.mcse)) or abs(limit) / 1000) for limit in finite)
+    for i, limit in enumerate(finite):
+        ax.axhline(
+            limit,
+            color=BLUE,
+            **(named(f"Tolerance limit{'s' * (len(finite) - 1)} {label}") if i == 0 else {}),
+        )
+    if len(finite) == 2:
+        ax.axhspan(*finite, color=BLUE, alpha=0.08, linewidth=0)
+    _specification(ax, spec)
+    if term:
+        ticks = np.arange(0, len(term.levels), math.ceil(len(term.levels) / _MOST_TICKS))
+        names = [literal(term.levels[tick], 14) for tick in ticks]
+        crowded = max(map(len, names)) * len(names) > 70
+        ax.set_xticks(
+            ticks, names, rotation=45 if crowded else 0, ha="right" if crowded else "center", fontsize=9
+        )
+        ax.set_xlim(-0.6, len(term.levels) - 0.4)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    title = f"{_claim(interval)}{interval.context.place(0)}"
+    return finish(ax, title, interval, xlabel=term.group if term else "Row", ylabel=design.quantity)
+
+
+def band(
+    ax: Axes,
+    design: Design,
+    time: str,
+    interval: Interval,
+    spec: tuple[float, float] | None,
+    life: ShelfLife | None,
+) -> Axes:
+    times, observed, term = interval.context.rows[time], design.table.numbers[time], _batches(design)
+    if term and len(term.levels) <= _MOST_LOTS_JOINED and len(observed) <= MOST_POINTS:
+        few = len(term.levels) <= _MOST_LOTS_NAMED
+        for code, level in enumerate(term.levels):
+            x, y = observed[term.codes == code], design.observed[term.codes == code]
+            colour = LOT_COLOURS[code % len(LOT_COLOURS)] if few else GREY
+            distinct, place = np.unique(x, return_inverse=True)
+            ax.plot(
+                distinct, np.bincount(place, y) / np.bincount(place), color=colour, linewidth=0.7, alpha=0.6
+            )
+            label = (
+                named(f"{term.group} {level}")
+                if few
+                else named(f"Data, by {term.group}")
+                if code == 0
+                else {}
+            )
+            ax.plot(
+                x,
+                y,
+                LOT_MARKERS[code % len(LOT_MARKERS)] if few else "o",
+                color=colour,
+                markersize=4 if few else 2.5,
+                **label,
+            )
+    else:
+        rows = _shown_rows(design)
+        ax.plot(
+            observed[rows],
+            design.observed[rows],
+            "o",
+            color=GREY,
+            markersize=2.5,
+            alpha=0.4,
+            markeredgewidth=0,
+            **named(_data_label(design, rows)),
+        )
+    finite = [limit for limit in (interval.lower, interval.upper) if np.isfinite(limit).any()]
+    for i, limit in enumerate(finite):
+        ax.plot(
+            times, limit, color=BLUE, linewidth=2, **(named("Tolerance limit, pointwise") if i == 0 else {})
+        )
+    if len(finite) == 2:
+        ax.fill_between(times, *finite, color=BLUE, alpha=0.08, linewidth=0)
+    if times.max() > observed.max():
+        ax.axvspan(
+            observed.max(), times.max(), color="black", alpha=0.05, linewidth=0, **named("Beyond the data")
+        )
+    _specification(ax, spec)
+    if life and life.status in ("crosses", "extrapolated"):
+        ax.axvline(
+            life.value, color="black", linestyle=":", **named(f"Shelf life {earned(life.value, life.mcse)}")
+        )
+    others = ", ".join(
+        f"{name} = {column[0]}" for name, column in interval.context.rows.items() if name != time
+    )
+    title = f"{_claim(interval)}, at each {time}{f' ({others})' if others else ''}"
+    ax.ticklabel_format(useOffset=False)
+    return finish(ax, title, interval, xlabel=time, ylabel=design.quantity)

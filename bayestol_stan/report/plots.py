@@ -1,0 +1,124 @@
+"""`fit.plot`: each method asks the fit its question, and hands the answer to a drawing function."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import arviz_bridge
+from ..diagnostics.normality import standardised_estimates
+from ..errors import InputError
+from ..intervals.interval import Interval
+from ..intervals.population import Block
+from ..studies.analysis import Question, read_spec
+from ..studies.request import Request
+from ..studies.shelf_life import ShelfLife, along, time_range
+from . import data_plots, posterior_plots
+from .style import axes_or_new, make_literal
+
+if TYPE_CHECKING:
+    from ..result import Fit
+
+Spec = Sequence[float | None] | None
+_BAND_POINTS = 60
+
+
+class Plots:
+    """Methods return matplotlib axes, or a figure where there are several panels.
+
+    `**options` are the arguments of `Fit.tolerance_interval`, and `spec` is (lower, upper).
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._design = fit, fit._design
+
+    def _one_row(self, request: Request) -> tuple[Interval, Block]:
+        interval = request.interval(self._fit)
+        if np.size(interval.lower) > 1:
+            raise InputError("This plot shows one interval. Give new data with one row, or use plot.band.")
+        return interval, self._fit.population(**request.target)._source.block(slice(None))
+
+    def interval(self, *, spec: Spec = None, ax: Axes | None = None, **options: Any) -> Axes:
+        """The data by batch, with the tolerance interval and the specification."""
+        limits, (interval, _) = read_spec(spec), self._one_row(Request.of(options))
+        return data_plots.by_batch(axes_or_new(ax), self._design, interval, limits)
+
+    def band(self, time: str, *, spec: Spec = None, ax: Axes | None = None, **options: Any) -> Axes:
+        """The pointwise band over a covariate, with the lots and, given `spec`, the shelf life."""
+        question = Question(Request.of(options), read_spec(spec), time, shelf_life=spec is not None)
+        question = question.settled(self._design)
+        return self._band(time, question, question.find_shelf_life(self._fit), ax)
+
+    def _band(self, time: str, question: Question, life: ShelfLife | None, ax: Axes | None) -> Axes:
+        first, last = time_range(self._design, time)
+        asked = question.request.resolve(self._design)[2].rows[time]
+        ends = [first, last, asked.min(), asked.max()]
+        if life and math.isfinite(life.value):
+            ends.append(life.value + 0.08 * (life.value - first))
+        newdata = along(time, np.linspace(min(ends), max(ends), _BAND_POINTS), question.others())
+        interval = replace(question.request, newdata=newdata).interval(self._fit)
+        return data_plots.band(axes_or_new(ax, 4.6), self._design, time, interval, question.spec, life)
+
+    def covered_set(self, *, ax: Axes | None = None, **options: Any) -> Axes:
+        """The (ν, τ) draws, with the set of populations whose content the interval holds."""
+        interval, block = self._one_row(Request.of(options))
+        return posterior_plots.covered_set(axes_or_new(ax), block, interval, self._design.response)
+
+    def half_length(self, *, ax: Axes | None = None, **options: Any) -> Axes:
+        """The two-sided interval's half-length against its centre."""
+        request = Request.of(options)
+        shortest, block = self._one_row(replace(request, center="optimal"))
+        about_mean = replace(request, center="mean").interval(self._fit)
+        return posterior_plots.half_length(
+            axes_or_new(ax), block, about_mean, shortest, self._design.response
+        )
+
+    def components(self, level: float = 0.95, *, ax: Axes | None = None, **target: Any) -> Axes:
+        """Each component's share of τ². Takes the arguments of `Fit.variance_components`."""
+        table = self._fit.variance_components(level, **target)
+        return posterior_plots.components(axes_or_new(ax, 1.2 + 0.45 * len(table)), table, level)
+
+    def normality(self) -> Figure:
+        """Normal quantile plots of the batch effects and the residuals."""
+        import matplotlib.pyplot as plt
+
+        estimates = standardised_estimates(self._fit._effects.reduced, self._fit._draws)
+        columns = min(3, len(estimates))
+        rows = math.ceil(len(estimates) / columns)
+        figure = plt.figure(figsize=(7.5, 3.0 * rows), layout="constrained")
+        for place, (name, estimate) in enumerate(estimates.items(), start=1):
+            posterior_plots.normal_quantiles(
+                axes_or_new(figure.add_subplot(rows, columns, place)), name, estimate
+            )
+        return figure
+
+    def _arviz(self, kind: str) -> Figure:
+        from ..io.inference_data import plotted_groups
+
+        groups = plotted_groups(self._fit, predictions=kind == "predictive")
+        figure = arviz_bridge.figure(kind, arviz_bridge.container(groups))
+        make_literal(figure)
+        figure.set_layout_engine("constrained")
+        return figure  # type: ignore[no-any-return]
+
+    def trace(self) -> Figure:
+        """ArviZ's trace plot."""
+        return self._arviz("trace")
+
+    def rank(self) -> Figure:
+        """ArviZ's rank plot."""
+        return self._arviz("rank")
+
+    def posterior(self) -> Figure:
+        """ArviZ's plot of the marginal posteriors."""
+        return self._arviz("posterior")
+
+    def predictive(self) -> Figure:
+        """ArviZ's posterior predictive check."""
+        return self._arviz("predictive")
