@@ -47,7 +47,7 @@ def fit(
     data: a DataFrame, a dict of columns, or the path of a file that `read_table` can read.
     prior: "default", the paper's "vanilla" or "px", or a `Priors`.
     engine: "cmdstan", "embedded", or "auto" for CmdStan where a usable one is installed.
-    draws: for each chain. The default is 5,000, or 1,000 for a costly design with hundreds of levels in
+    draws: for each chain. The default is 5,000, or 600 for a costly design with hundreds of levels in
         every term, whose posterior is narrow.
     seed: the same seed and engine give the same draws. Without one, `fit.settings.seed` has the one used.
     program: "general" forces the general Stan program where a simpler one would do.

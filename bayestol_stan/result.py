@@ -14,7 +14,7 @@ import pandas as pd
 from .arguments import probability
 from .diagnostics.results import Diagnostics
 from .display import earned, html_lines, html_table, text_table
-from .future.covariates import average_covariates, future_covariates
+from .future.covariates import Covariates, average_covariates, future_covariates
 from .future.target import Target
 from .future.values import FutureValues
 from .intervals.conformance import Conformance
@@ -29,6 +29,7 @@ from .sampling.effect_store import EffectStore
 from .sampling.nuts import Settings
 from .studies.comparison import classical_interval, sensitivity_table
 from .studies.components import component_table
+from .studies.request import Request
 from .studies.shelf_life import ShelfLife, find_shelf_life
 
 if TYPE_CHECKING:
@@ -169,14 +170,16 @@ class Fit:
         average: a mean over this many levels of a component in all, such as {"run": 2, "Residual": 6}.
         given: a level in the data instead of a new one, such as {"Batch": "A"}.
         """
-        design = self._design
-        target = Target.resolve(design, exclude, average, given)
-        covariates, context = future_covariates(design, self._context(), newdata, u, v)
+        target = Target.resolve(self._design, exclude, average, given)
+        return self._population(target, future_covariates(self._design, newdata, u, v))
+
+    def _population(self, target: Target, covariates: Covariates) -> Population:
+        design, context = self._design, self._context()
         source = FutureValues(design, self._draws, covariates, target.weights, self._effects.at(target.given))
-        context = replace(
-            context, subject=target.subject(design), notes=(*context.notes, *target.notes(design))
+        notes = (*context.notes, *covariates.notes, *target.notes(design))
+        return Population._from_source(
+            source, replace(context, subject=target.subject(design), rows=covariates.rows, notes=notes)
         )
-        return Population._from_source(source, context)
 
     def tolerance_interval(
         self,
@@ -238,14 +241,13 @@ class Fit:
         Without `newdata`, a term with slopes has its variance averaged over the rows of the data.
         """
         level = probability(level, "level")
-        if any(target.get(name) is not None for name in ("newdata", "u", "v")):
-            source = self.population(**target)._source
-            assert isinstance(source, FutureValues)
-        else:
-            rest = {name: value for name, value in target.items() if name not in ("newdata", "u", "v")}
-            weights = Target.resolve(self._design, **rest).weights
-            source = FutureValues(self._design, self._draws, average_covariates(self._design), weights, {})
-        return component_table(source, level)
+        request = Request.of(target)
+        design = self._design
+        weights = Target.resolve(design, request.exclude, request.average, request.given).weights
+        place = (request.newdata, request.u, request.v)
+        averaged = all(value is None for value in place)
+        covariates = average_covariates(design) if averaged else future_covariates(design, *place)
+        return component_table(FutureValues(design, self._draws, covariates, weights, {}), level)
 
     def sensitivity(self, content: float = 0.99, confidence: float = 0.95, **options: Any) -> pd.DataFrame:
         """One interval under this fit's prior and under each preset. Takes `tolerance_interval`'s arguments."""
@@ -282,7 +284,6 @@ class Fit:
         """
         from .report.html import write_report
         from .studies.analysis import Question, analyse, observed_settings, read_spec
-        from .studies.request import Request
 
         if time is None and all(options.get(name) is None for name in ("newdata", "u", "v")):
             options["newdata"] = observed_settings(self._design)

@@ -9,26 +9,42 @@ functions {
 
   /** W flattened, then the log determinant of C / σ², for variance ratios θ² = d² / σ². */
   vector eliminate_levels(vector theta2, matrix within, vector inverse_size, vector groups,
-                          matrix between, matrix children, matrix child_sums, array[] int nodes,
-                          matrix offsets, vector copies, array[] int first_child) {
+                          matrix between, array[] int basis, matrix children, int constant,
+                          array[] matrix child_sums, array[] int nodes, array[] vector offsets,
+                          vector copies, array[] int first_child) {
     int m = rows(within);
     int Q = rows(theta2);
     int J = nodes[1];
     vector[rows(groups)] leaf_weight = inv(inverse_size + theta2[1]);
     matrix[m, m] W = within + to_matrix(between * leaf_weight, m, m);
     real log_det = -dot_product(groups, log(leaf_weight));
-    vector[J] precision = children * leaf_weight;
-    matrix[J, m] sums = to_matrix(child_sums * leaf_weight, J, m);
+    vector[J] precision = children * leaf_weight[basis];
+    array[m] vector[J] sums;
+    for (j in (constant + 1) : m) {
+      sums[j] = child_sums[j - constant] * leaf_weight[basis];
+    }
     for (level in 2 : Q) {
       int n = nodes[level - 1];
       int before = sum(nodes[1 : (level - 1)]) - n;
       vector[n] noise = inv(precision[1 : n]);
       vector[n] weight = inv(noise + theta2[level]);
-      matrix[n, m] shift = rep_matrix(noise, m) .* sums[1 : n];
-      matrix[n, m] means = offsets[(before + 1) : (before + n)] + shift;
-      matrix[n, m] weighted = rep_matrix(weight, m) .* means;
-      W += means' * weighted - shift' * sums[1 : n];
+      array[m] vector[n] weighted;
       log_det -= dot_product(copies[(before + 1) : (before + n)], log(weight .* noise));
+      for (j in 1 : m) {
+        vector[n] means = offsets[j, (before + 1) : (before + n)];
+        if (j > constant) {
+          vector[n] shift = noise .* sums[j, 1 : n];
+          means += shift;
+          for (i in (constant + 1) : j) {
+            W[i, j] -= dot_product(shift, sums[i, 1 : n]);
+          }
+        }
+        weighted[j] = weight .* means;
+        for (i in 1 : j) {
+          W[i, j] += dot_product(means, weighted[i]);
+          W[j, i] = W[i, j];
+        }
+      }
       if (level < Q) {
         int parents = nodes[level];
         int start = before + n - J + level - 2;
@@ -36,13 +52,13 @@ functions {
         array[n] int child = linspaced_int_array(n, 1, n);
         vector[n] ones = rep_vector(1, n);
         precision[1 : parents] = csr_matrix_times_vector(parents, n, ones, child, bounds, weight);
-        for (j in 1 : m) {
-          sums[1 : parents, j] = csr_matrix_times_vector(parents, n, ones, child, bounds,
-                                                         col(weighted, j));
+        for (j in (constant + 1) : m) {
+          sums[j, 1 : parents] = csr_matrix_times_vector(parents, n, ones, child, bounds,
+                                                         weighted[j]);
         }
       }
     }
-    return append_row(to_vector(0.5 * (W + W')), log_det);
+    return append_row(to_vector(W), log_det);
   }
 }
 data {
@@ -59,9 +75,12 @@ data {
 
   // Levels 2 to Q, one after the other, each sorted by parent
   array[Q - 1] int<lower=1> nodes;
-  matrix[nodes[1], K] children; // level-1 groups of each size under each level-2 group
-  matrix[nodes[1] * (p + 1), K] child_sums; // and the sums of their offsets
-  matrix[sum(nodes), p + 1] offsets;
+  int<lower=1, upper=K> B;
+  array[B] int<lower=1, upper=K> basis; // sizes whose weights span those of all K, for any θ
+  matrix[nodes[1], B] children; // level-1 groups under each level-2 group, on that basis
+  int<lower=0, upper=1> constant; // whether the first column is the same in every row
+  array[p + 1 - constant] matrix[nodes[1], B] child_sums; // the sums of the children's offsets
+  array[p + 1] vector[sum(nodes)] offsets;
   vector<lower=1>[sum(nodes)] copies; // groups that a node stands for, where equal trees are pooled
   array[sum(nodes) - nodes[1] + Q - 2] int first_child; // levels 3 and up, each with an end mark
 
@@ -94,9 +113,9 @@ model {
   vector[Q] g = variance_ratios(spread, knee, pace);
   vector[Q] theta2 = g ./ rows_worth;
   vector[Q] total = 1 + cumulative_sum(g);
-  vector[m * m + 1] reduced = eliminate_levels(theta2, within, inverse_size, groups, between,
-                                               children, child_sums, nodes, offsets, copies,
-                                               first_child);
+  vector[m * m + 1] reduced = eliminate_levels(theta2, within, inverse_size, groups, between, basis,
+                                               children, constant, child_sums, nodes, offsets,
+                                               copies, first_child);
   matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[1 : (m * m)], m, m), variance, n_known,
                                           known, n_shared, shared, log_shared_variance);
   target += log_integrated_likelihood(A, log_variance, variance, N - p) - 0.5 * reduced[m * m + 1];
@@ -116,8 +135,8 @@ generated quantities {
     vector[Q] theta2 = g ./ rows_worth;
     vector[m * m + 1] reduced;
     // Assigned through a slice, because otherwise stanli interprets this block, 100 times slower.
-    reduced[ : ] = eliminate_levels(theta2, within, inverse_size, groups, between, children,
-                                    child_sums, nodes, offsets, copies, first_child);
+    reduced[ : ] = eliminate_levels(theta2, within, inverse_size, groups, between, basis, children,
+                                    constant, child_sums, nodes, offsets, copies, first_child);
     matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[1 : (m * m)], m, m), variance, n_known,
                                             known, n_shared, shared, log_shared_variance);
     vector[p] noise;

@@ -86,7 +86,8 @@ def present_one(answer: Answer, arguments: Namespace) -> None:
         "\n".join(fit._heading()),
         text_table(fit._estimates()),
         *answer.table_texts(),
-        *("\n".join(result.sentences()) for result in analysis.results),
+        *([text_table(analysis.limit_table())] if analysis.is_long else []),
+        *analysis.headlines(),
         "\n".join(verdict),
     ]
     print("\n\n".join(blocks))

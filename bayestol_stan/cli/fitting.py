@@ -45,6 +45,8 @@ def fit(arguments: Namespace) -> int:
         **options.reading(arguments),
     )
     notes += doubts
+    for note in doubts:
+        print(f"Warning: {note}", file=sys.stderr)
 
     def answer(rows: pd.DataFrame, suffix: str = "") -> Answer:
         return _fit_one(arguments, formula, rows, sampling, notes, suffix)
@@ -136,7 +138,7 @@ def _fit_one(
     options.check_outputs(arguments.data, arguments.csv, save, report)
     design = build_design(formula, rows, notes)
     question = _question(arguments, design)
-    for note in design.notes:
+    for note in design.notes[len(notes) :]:
         print(f"Warning: {note}", file=sys.stderr)
     result = fit_design(design, Priors(arguments.prior), sampling)
     if save:

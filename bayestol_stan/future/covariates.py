@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from ..arguments import finite_array
 from ..arrays import Floats
 from ..errors import InputError, listed
-from ..intervals.context import Context
 from ..model.columns import as_frame, column_names
 from ..model.design import Design
 
@@ -23,6 +22,8 @@ class Covariates:
     u: Floats
     v: tuple[Floats, ...]
     has_rows: bool  # whether results are arrays
+    rows: dict[str, Any] = field(default_factory=dict)  # what tells the rows apart, by column
+    notes: tuple[str, ...] = ()
 
 
 def average_covariates(design: Design) -> Covariates:
@@ -36,14 +37,15 @@ def average_covariates(design: Design) -> Covariates:
     return Covariates(design.U.mean(axis=0)[None], v, False)
 
 
-def future_covariates(
-    design: Design, context: Context, newdata: Any, u: Any, v: Any
-) -> tuple[Covariates, Context]:
-    """From new data, or from u and v themselves. The context gains the rows' values and any notes."""
+def future_covariates(design: Design, newdata: Any, u: Any, v: Any) -> Covariates:
+    """From new data, or from u and v themselves."""
     if newdata is None:
         covariates = _direct(design, u, v)
-        rows = {"row": np.arange(len(covariates.u))} if covariates.has_rows else {}
-        return covariates, replace(context, rows=rows)
+        return (
+            replace(covariates, rows={"row": np.arange(len(covariates.u))})
+            if covariates.has_rows
+            else covariates
+        )
     encoder = design.encoder
     if encoder is None or u is not None or v is not None:
         raise InputError("Give either newdata, for a model with a formula, or u and v.")
@@ -54,7 +56,6 @@ def future_covariates(
             *(encoder.matrix(bar.effects, table)[0] for bar in encoder.formula.random),
         ]
     )
-    covariates = Covariates(encoder.matrix(encoder.formula.fixed, table)[0], _by_term(design, columns), True)
     notes = encoder.extrapolation_notes(table)
     needed = encoder.formula.covariate_columns()
     if ignored := [name for name in column_names(as_frame(newdata, "newdata")) if name not in needed]:
@@ -68,7 +69,8 @@ def future_covariates(
         )
     frame = table.to_frame()
     rows = {name: frame[name].to_numpy() for name in needed}
-    return covariates, replace(context, rows=rows, notes=(*context.notes, *notes))
+    u = encoder.matrix(encoder.formula.fixed, table)[0]
+    return Covariates(u, _by_term(design, columns), True, rows, tuple(notes))
 
 
 def _by_term(design: Design, columns: Floats) -> tuple[Floats, ...]:

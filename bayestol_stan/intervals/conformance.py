@@ -78,8 +78,9 @@ class Conformance(Result):
         scale = " on the log scale" if self.context.log_base else ""
         return [
             f"With {percent(self.confidence)} confidence, at least {_share(bound, error)} of "
-            f"{self.context.subject}{self.context.place(row)} lie {limits}. The expected rate outside is "
-            f"{_ppm(ppm)} (upper bound {_ppm(most)}). Ppk{scale} is {ppk:.3g} (lower bound {least:.3g})."
+            f"{self.context.subject}{self.context.place(row)} lie {limits}, so the rate outside is at most "
+            f"{_ppm(max(most, 0.001))}. Averaged over the posterior, that rate is {_ppm(ppm)}. "
+            f"Ppk{scale} is {significant(ppk)}, and with the same confidence at least {significant(least)}."
             for row, (bound, error, ppm, most, ppk, least) in enumerate(
                 zip(*map(np.atleast_1d, columns), strict=True)
             )
@@ -94,4 +95,4 @@ def _share(share: float, error: float) -> str:
 
 
 def _ppm(rate: float) -> str:
-    return "under 0.001 ppm" if rate < 0.001 else f"{significant(rate, 2)} ppm"
+    return f"{significant(max(rate, 0.001), 2)} ppm" + " or less" * (rate < 0.001)

@@ -71,12 +71,16 @@ class Context:
         return replace(self, checks=(*self.checks, check))
 
     def place(self, row: int) -> str:
-        """Such as ' at month = 12'."""
-        values = ((name, column[row]) for name, column in self.rows.items())
-        text = ", ".join(
-            f"{name} = {format(value, '.10g' if isinstance(value, float) else '')}" for name, value in values
-        )
-        return f" at {text}" if text else ""
+        return describe_row(self.rows, row)
+
+
+def describe_row(rows: dict[str, Any], row: int) -> str:
+    """Such as ' at month = 12'."""
+    values = ((name, column[row]) for name, column in rows.items())
+    text = ", ".join(
+        f"{name} = {format(value, '.10g' if isinstance(value, float) else '')}" for name, value in values
+    )
+    return f" at {text}" if text else ""
 
 
 class Result:

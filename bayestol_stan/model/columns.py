@@ -121,7 +121,7 @@ def _distinct_texts(column: pd.Series, name: str) -> tuple[Integers, list[str]]:
         raise InputError(
             f"Column {quoted(name)} holds lists or the like. Put one value in each cell."
         ) from None
-    return codes, [label_text(value) for value in values.tolist()]
+    return codes, list(map(str if values.dtype.kind in "iu" else label_text, values.tolist()))
 
 
 def _natural_order(text: str) -> tuple[Any, ...]:

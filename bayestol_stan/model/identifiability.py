@@ -7,9 +7,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
+from ..arrays import Floats, group_sums
 from ..errors import InputError, listed, quoted
-from .design import RESIDUAL, Design
+from .design import RESIDUAL, Design, RandomTerm
 from .standard import StandardDesign
 
 _DEPENDENT = 1e-9
@@ -80,15 +80,14 @@ def check_confounding(standard: StandardDesign) -> None:
         return
     rows, fixed = standard.X.shape
     owners = [term for term in standard.terms for _ in range(term.term.size)]
-    columns = [
-        sparse.csr_array((z, term.term.codes, np.arange(rows + 1)), shape=(rows, len(term.term.levels)))
-        for term in standard.terms
-        for z in term.Z.T
+    columns = [z for term in standard.terms for z in term.Z.T]
+    explained = [
+        group_sums(owner.term.codes, standard.X * z[:, None], len(owner.term.levels)) / np.sqrt(rows)
+        for owner, z in zip(owners, columns, strict=True)
     ]
-    explained = [Z.T @ standard.X / np.sqrt(rows) for Z in columns]
     raw = {}
     for a, b in combinations_with_replacement(range(len(columns)), 2):
-        raw[a, b] = (columns[a].T @ columns[b]).tocsr()
+        raw[a, b] = _cross_table(owners[a].term, owners[b].term, columns[a] * columns[b])
         raw[b, a] = raw[a, b].T
 
     def inner(a: int, c: int, b: int, d: int) -> float:
@@ -111,6 +110,14 @@ def check_confounding(standard: StandardDesign) -> None:
     scale = np.sqrt([norms[a] * norms[b] for a, b in pairs] + [rows])
     groups = [owners[a].term.group for a, _ in pairs] + [RESIDUAL]
     _refuse_dependence(gram / np.outer(scale, scale), groups, standard.design)
+
+
+def _cross_table(first: RandomTerm, second: RandomTerm, values: Floats) -> sparse.csr_array:
+    """Sums of `values` for each pair of levels."""
+    shape = (len(first.levels), len(second.levels))
+    if (parents := first.parents_in(second)) is not None:
+        return sparse.csr_array((np.bincount(first.codes, values), parents, np.arange(shape[0] + 1)), shape)
+    return sparse.csr_array((values, (first.codes, second.codes)), shape)
 
 
 def _refuse_dependence(gram: Floats, groups: list[str], design: Design) -> None:

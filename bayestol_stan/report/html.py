@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..display import html_table, percent, significant
 from ..io.atomic import writable, write_text
-from ..studies.analysis import Analysis, for_reading
+from ..studies.analysis import Analysis
 from .plots import Plots
 
 _MOST_DROPPED_LISTED = 500
@@ -36,20 +36,14 @@ def write_report(analysis: Analysis, path: str | os.PathLike[str], title: str | 
     fit, design = analysis.fit, analysis.fit._design
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    # With many rows, the interval and conformance sentences give way to one table.
-    brief = np.size(analysis.interval.lower) > 3
     page = template.render(
         title=title
         or f"{'Shelf life' if analysis.shelf_life else 'Tolerance interval'} for {design.quantity}",
         formula=fit.formula,
         analysis=analysis,
-        answers=[
-            sentence
-            for result in analysis.results
-            for sentence in (result.sentences()[-1:] if brief else result.sentences())
-        ],
+        answers=analysis.headlines(),
         verdict=_verdict(analysis),
-        limits=html_table(_limit_table(analysis)) if brief else None,
+        limits=html_table(analysis.limit_table().rename(columns=_HEADINGS)) if analysis.is_long else None,
         figures=list(_figures(analysis)),
         design=html_table(_design_table(analysis)),
         estimates=html_table(fit._estimates()),
@@ -62,7 +56,7 @@ def write_report(analysis: Analysis, path: str | os.PathLike[str], title: str | 
 
 
 def _varies(analysis: Analysis) -> bool:
-    target, _, _ = analysis.question.request.resolve(analysis.fit._design)
+    target, _ = analysis.question.request.resolve(analysis.fit._design)
     return sum(map(bool, target.weights.values())) > 1
 
 
@@ -88,7 +82,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
     time = question.time or (numeric[0] if len(numeric) == len(rows) == 1 else None)
     last = request
     if np.size(analysis.interval.lower) > 1:
-        _, covariates, _ = request.resolve(design)
+        _, covariates = request.resolve(design)
         if request.newdata is None:
             last = replace(
                 request, u=covariates.u[-1], v=None if request.v is None else np.atleast_2d(request.v)[-1]
@@ -132,12 +126,6 @@ def _png(draw: Callable[[], Any]) -> str:
         finally:
             plt.close(figure)
     return base64.b64encode(buffer.getvalue()).decode()
-
-
-def _limit_table(analysis: Analysis) -> pd.DataFrame:
-    open_side = {"lower": "upper", "upper": "lower"}.get(analysis.interval.side)
-    repeated = [open_side, "reliable", "shelf_life", "shelf_life_mcse", "shelf_life_status"]
-    return for_reading(analysis.table()).drop(columns=repeated, errors="ignore").rename(columns=_HEADINGS)
 
 
 def _design_table(analysis: Analysis) -> pd.DataFrame:

@@ -57,7 +57,7 @@ class Plots:
 
     def _band(self, time: str, question: Question, life: ShelfLife | None, ax: Axes | None) -> Axes:
         first, last = time_range(self._design, time)
-        asked = question.request.resolve(self._design)[2].rows[time]
+        asked = question.request.resolve(self._design)[1].rows[time]
         ends = [first, last, asked.min(), asked.max()]
         if life and math.isfinite(life.value):
             ends.append(life.value + 0.08 * (life.value - first))

@@ -7,10 +7,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from .. import limits
 from ..arrays import Floats, Integers, group_sums, pooled_products, row_classes
 from .elimination import Elimination
+
+_FEW_SIZES = 12
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,9 @@ def nested_data(reduced: Elimination) -> dict[str, Any]:
         centres = group_sums(parent, means, len(children)) / children[:, None]
         offsets.append(means - centres[parent])
         means = centres
+    constant = int(np.ptp(reduced.standard.design.U[:, 0]) == 0)
+    for offset in offsets:
+        offset[:, :constant] = 0
     levels = [
         _Level(offset, parent, np.ones(len(parent)))
         for offset, parent in zip(
@@ -61,6 +67,7 @@ def nested_data(reduced: Elimination) -> dict[str, Any]:
     counts = np.bincount(cell, minlength=lowest * count).reshape(lowest, count)
     sums = group_sums(cell, offsets[0], lowest * count).reshape(lowest, count, width)
     levels, counts, sums = _pool_equal_trees(*_sort_by_shape(levels, counts, sums))
+    basis, on_basis = _size_basis(sizes)
     first_child = [
         np.searchsorted(level.parents, np.arange(len(above.parents) + 1)) + 1
         for level, above in pairwise(levels)
@@ -72,12 +79,31 @@ def nested_data(reduced: Elimination) -> dict[str, Any]:
         "groups": np.bincount(size_class).astype(float),
         "between": pooled_products(size_class, offsets[0], offsets[0], count).reshape(count, -1).T,
         "nodes": [len(level.parents) for level in levels],
-        "children": counts,
-        "child_sums": sums.transpose(2, 0, 1).reshape(-1, count),
-        "offsets": np.vstack([level.offsets for level in levels]),
+        "B": len(basis),
+        "basis": basis + 1,
+        "children": counts @ on_basis,
+        "constant": constant,
+        "child_sums": sums.transpose(2, 0, 1)[constant:] @ on_basis,
+        "offsets": np.vstack([level.offsets for level in levels]).T,
         "copies": np.concatenate([level.copies for level in levels]),
         "first_child": np.concatenate([np.zeros(0, int), *first_child]),
     }
+
+
+def _size_basis(sizes: Integers) -> tuple[Integers, Floats]:
+    """A few of the sizes, and each size's weight 1 / (1/n + θ²) as a combination of theirs.
+
+    The weights are so smooth in n that a dozen or two serve for any number of sizes, to rounding error.
+    """
+    if len(sizes) <= _FEW_SIZES:
+        return np.arange(len(sizes)), np.eye(len(sizes))
+    theta2 = np.concatenate([[0], np.geomspace(1e-4 / sizes.max(), 1e4, 400), [1e16]])[:, None]
+    weights = (theta2 + 1 / np.sqrt(sizes.min() * sizes.max())) / (1 / sizes + theta2)
+    R, order = linalg.qr(weights, mode="r", pivoting=True)
+    rank = int(np.sum(np.abs(np.diag(R)) > 1e-14 * abs(R[0, 0])))
+    on_basis = np.empty((len(sizes), rank))
+    on_basis[order] = linalg.solve_triangular(R[:rank, :rank], R[:rank]).T
+    return order[:rank], on_basis
 
 
 def _sort_by_shape(

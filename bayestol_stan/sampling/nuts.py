@@ -11,16 +11,17 @@ import numpy as np
 from .. import limits
 from ..arguments import one_of, whole_number
 from ..errors import EngineError
+from ..model.design import RESIDUAL
+from ..model.priors import InverseGamma
 from ..progress import progress_bar
 from .draws import Draws
 from .engine import ENGINES, STATISTICS, Run, available_cores, choose_engine
 from .programs import Problem
 
-DEFAULT_DRAWS = 5000
-_DRAWS_WHEN_LARGE = 1000
+_USUAL_LENGTHS, _SHORT_LENGTHS = (400, 5000), (200, 600)  # warm-up and draws, for each chain
 _LARGE_DATA, _MANY_LEVELS = 20_000, 200
-_WARMUP = 400
 _TARGET_ACCEPTANCES = (0.8, 0.95, 0.995)
+_CAUTIOUS_ACCEPTANCES = (0.95, 0.995, 0.9995)
 _COUNTS = {"tree_depth": np.int64, "n_steps": np.int64, "diverging": bool}
 
 
@@ -63,16 +64,26 @@ def seed_or_random(seed: int | None) -> int:
     return secrets.randbelow(2**31) if seed is None else whole_number(seed, "seed", 0)
 
 
-def _default_draws(problem: Problem) -> int:
+def _lengths(problem: Problem) -> tuple[int, int]:
     """With hundreds of levels in every term the posterior is so narrow that costly draws can be few."""
     levels = problem.coordinates.levels
     narrow = len(levels) > 0 and levels.min() >= _MANY_LEVELS
-    return _DRAWS_WHEN_LARGE if narrow and problem.size > _LARGE_DATA else DEFAULT_DRAWS
+    return _SHORT_LENGTHS if narrow and problem.size > _LARGE_DATA else _USUAL_LENGTHS
+
+
+def _acceptances(problem: Problem) -> tuple[float, ...]:
+    """An inverse-gamma prior on a variance that may be near zero ends in a wall, where long steps diverge."""
+    priors = problem.coordinates.priors
+    walled = priors.request.preset == "px" or any(
+        isinstance(prior, InverseGamma) for name, prior in priors.sd.items() if name != RESIDUAL
+    )
+    return _CAUTIOUS_ACCEPTANCES if walled else _TARGET_ACCEPTANCES
 
 
 def sample(problem: Problem, options: Options) -> tuple[Draws, dict[str, Any], Settings]:
     """The draws, the sampler's statistics under ArviZ's names, and the settings that were used."""
-    chains, draws = int(options.chains), int(options.draws or _default_draws(problem))
+    warmup, draws = _lengths(problem)
+    chains, draws, acceptances = int(options.chains), int(options.draws or draws), _acceptances(problem)
     parameters = 2 * problem.data["p"] + problem.data["Q"] ** 2 + len(STATISTICS)
     limits.require_at_most(
         chains * draws * parameters, limits.STORED_VALUES, "draws × parameters", "Ask for fewer."
@@ -81,10 +92,10 @@ def sample(problem: Problem, options: Options) -> tuple[Draws, dict[str, Any], S
     engine = choose_engine(options.engine, problem.program)
     rng = np.random.default_rng([seed, 0])
     threads = min(chains, options.threads or available_cores())
-    for acceptance in _TARGET_ACCEPTANCES:
-        run = Run(problem.starts(chains, rng), _WARMUP, draws, acceptance, int(rng.integers(2**31)), threads)
-        label = "Sampling" if acceptance == _TARGET_ACCEPTANCES[0] else "Sampling again with smaller steps"
-        with progress_bar(chains * (_WARMUP + draws), label, "it", options.progress) as bar:
+    for acceptance in acceptances:
+        run = Run(problem.starts(chains, rng), warmup, draws, acceptance, int(rng.integers(2**31)), threads)
+        label = "Sampling" if acceptance == acceptances[0] else "Sampling again with smaller steps"
+        with progress_bar(chains * (warmup + draws), label, "it", options.progress) as bar:
             report = (lambda done: bar.update(done - bar.n)) if options.progress else None
             output = engine.sample(problem.program, problem.data, run, report)
         if not output["divergent__"].any():
@@ -92,7 +103,5 @@ def sample(problem: Problem, options: Options) -> tuple[Draws, dict[str, Any], S
     if not all(np.isfinite(values).all() for values in output.values()):
         raise EngineError("Stan gave draws that are not finite. Check that the priors suit the data's units.")
     statistics = {ours: output[stans].astype(_COUNTS.get(ours, float)) for stans, ours in STATISTICS.items()}
-    settings = Settings(
-        engine.name, engine.version, problem.program, chains, draws, _WARMUP, acceptance, seed
-    )
+    settings = Settings(engine.name, engine.version, problem.program, chains, draws, warmup, acceptance, seed)
     return problem.to_draws(output), statistics, settings

@@ -146,6 +146,20 @@ class Analysis:
     def notes(self) -> list[str]:
         return list(dict.fromkeys(note for result in self.results for note in result.notes))
 
+    @property
+    def is_long(self) -> bool:
+        """Whether there are so many rows that a table reads better than a sentence for each."""
+        return np.size(self.interval.lower) > 3
+
+    def headlines(self) -> list[str]:
+        """The answer in words: for a long result, that of the last row."""
+        return [text for result in self.results for text in result.sentences()[-1 if self.is_long else 0 :]]
+
+    def limit_table(self) -> pd.DataFrame:
+        open_side = {"lower": "upper", "upper": "lower"}.get(self.interval.side)
+        repeated = [open_side, "reliable", "shelf_life", "shelf_life_mcse", "shelf_life_status"]
+        return for_reading(self.table()).drop(columns=repeated, errors="ignore")
+
     def component_target(self) -> dict[str, Any]:
         """At the new data if they are one row, and otherwise averaged over the data."""
         one_row = np.size(self.interval.lower) == 1

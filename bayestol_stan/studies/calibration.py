@@ -17,6 +17,7 @@ from ..arguments import mapping, whole_number
 from ..arrays import Floats
 from ..display import html_lines, html_table, text_table
 from ..errors import DataWarning, InputError
+from ..intervals.context import describe_row
 from ..io.reading.tables import read_table
 from ..model.columns import as_frame
 from ..model.design import Design, build_design
@@ -141,7 +142,7 @@ def calibrate(
 
     The options are those of `Fit.tolerance_interval`, and:
     intervals: several to score on the same fits, as {label: options}, on top of the options given here.
-    replicates=1000, prior="default", seed=None, engine="embedded", chains=2, draws=1500, progress=True.
+    replicates=1000, prior="default", seed=None, engine="embedded", chains=2, draws=1000, progress=True.
     executor: any `concurrent.futures.Executor`. By default, a process for each core.
     checkpoint: a file that records each replicate. Run the same call again to resume or extend the study.
     """
@@ -198,7 +199,7 @@ def run_calibration(
     prior: str | Priors = "default",
     engine: str = "embedded",
     chains: int = 2,
-    draws: int = 1500,
+    draws: int = 1000,
     seed: int | None = None,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -213,8 +214,8 @@ def run_calibration(
     }
     labels, nominal = [], []
     for name, request in requests.items():
-        _, covariates, context = request.resolve(design)
-        labels += [name + context.place(row) for row in range(len(covariates.u))]
+        _, covariates = request.resolve(design)
+        labels += [name + describe_row(covariates.rows, row) for row in range(len(covariates.u))]
         nominal += [
             (request.content, np.nan if request.method == "expectation" else request.confidence)
         ] * len(covariates.u)

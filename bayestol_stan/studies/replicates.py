@@ -59,7 +59,7 @@ class Study:
             [(t.codes, t.covariates) for t in design.terms],
         ]
         for name, request in self.requests.items():
-            target, covariates, _ = request.resolve(design)
+            target, covariates = self._resolved[request]
             parts += [name, request.content, request.confidence, request.side, request.center, request.method]
             parts += [target.weights, list(target.given.values()), covariates.u, covariates.v]
         text = json.dumps(parts, default=lambda array: array.tolist())
@@ -78,9 +78,9 @@ class Study:
             return Outcome(index, [], [], f"{type(error).__name__}: {error}")
         scores, failures = [], set()
         for request in self.requests.values():
-            interval = request.interval(fit)
+            target, covariates = self._resolved[request]
+            interval = request.interval(fit, (target, covariates))
             failures |= {check.name for check in interval.context.checks if check.kind == "sampler"}
-            target, covariates, _ = self._resolved[request]
             held = {term: effects[term][None, None, level] for term, level in target.given.items()}
             true = FutureValues(self.design, self.truth.as_draw(), covariates, target.weights, held).block(
                 slice(None)

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError, unknown_name
 from ..future.covariates import Covariates, future_covariates
 from ..future.target import Target
-from ..intervals.context import Context
 from ..intervals.interval import Interval
 from ..intervals.population import check_request
 from ..model.design import Design
-from .comparison import check_classical
+from .comparison import check_classical, classical_interval
 
 if TYPE_CHECKING:
     from ..result import Fit
@@ -55,20 +54,19 @@ class Request:
     def target(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("newdata", "u", "v", "exclude", "average", "given")}
 
-    def resolve(self, design: Design) -> tuple[Target, Covariates, Context]:
+    def resolve(self, design: Design) -> tuple[Target, Covariates]:
         if self.method == "mls":
             check_classical(design, self.side, self.center, self.target)
         target = Target.resolve(design, self.exclude, self.average, self.given)
-        return target, *future_covariates(design, Context(), self.newdata, self.u, self.v)
+        return target, future_covariates(design, self.newdata, self.u, self.v)
 
-    def interval(self, fit: Fit) -> Interval:
+    def interval(self, fit: Fit, resolved: tuple[Target, Covariates] | None = None) -> Interval:
+        """A study passes `resolved`, since its fits share one layout."""
+        if self.method == "mls":
+            return classical_interval(fit, self.content, self.confidence, self.side, self.center, self.target)
+        population = fit._population(*(resolved or self.resolve(fit._design)))
         if self.method == "expectation":
-            return fit.prediction_interval(self.content, side=self.side, **self.target)
-        return fit.tolerance_interval(
-            self.content,
-            self.confidence,
-            side=self.side,
-            center=self.center,
-            method=self.method,
-            **self.target,
+            return population.prediction_interval(self.content, side=self.side)
+        return population.tolerance_interval(
+            self.content, self.confidence, side=self.side, center=self.center, method=self.method
         )

@@ -1,0 +1,84 @@
+"""The model written out the slow, plain way, sharing no numerics with the package."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, stats
+
+import bayestol_stan as bt
+
+
+def random_table(rng, rows=60):
+    """Unbalanced: a holds b holds c, and k crosses them."""
+    c = np.concatenate([np.arange(16), rng.integers(0, 16, rows - 16)])
+    b = np.concatenate([np.arange(9), rng.integers(0, 9, 7)])[c]
+    a = np.concatenate([np.arange(4), rng.integers(0, 4, 5)])[b]
+    k, x, w = rng.integers(0, 5, rows), rng.normal(3, 2, rows), rng.integers(0, 3, rows).astype(float)
+    y = 5 + x + rng.normal(size=4)[a] + rng.normal(size=16)[c] + rng.normal(size=5)[k] + rng.normal(size=rows)
+    return pd.DataFrame(
+        {"y": y, "a": a, "b": b, "c": c, "k": k, "x": x, "w": w, "f": rng.choice(list("pqr"), rows)}
+    )
+
+
+def term_matrix(term):
+    V = np.zeros((len(term.codes), len(term.levels), term.size))
+    V[np.arange(len(V)), term.codes] = term.covariates
+    return V.reshape(len(V), -1)
+
+
+def full_matrices(design, covariances):
+    """V and D."""
+    V = np.hstack([np.zeros((len(design.y), 0)), *map(term_matrix, design.terms)])
+    blocks = [np.kron(np.eye(len(t.levels)), D) for t, D in zip(design.terms, covariances, strict=True)]
+    return V, linalg.block_diag(*blocks) if blocks else np.zeros((0, 0))
+
+
+def log_likelihood(design, covariances, sigma, means, sds):
+    """With β integrated out. An infinite prior standard deviation stands for a flat prior."""
+    V, D = full_matrices(design, covariances)
+    proper = np.isfinite(sds)
+    U = design.U[:, proper]
+    C = V @ D @ V.T + sigma**2 * np.eye(len(V)) + U * sds[proper] ** 2 @ U.T
+    contrasts = linalg.null_space(design.U[:, ~proper].T) if not proper.all() else np.eye(len(V))
+    centred = contrasts.T @ (design.y - U @ means[proper])
+    return stats.multivariate_normal(cov=contrasts.T @ C @ contrasts).logpdf(centred)
+
+
+def log_sd_density(prior, sd):
+    match prior:
+        case bt.HalfNormal(scale):
+            return stats.halfnorm(scale=scale).logpdf(sd)
+        case bt.HalfT(df, scale):
+            return stats.t(df, scale=scale).logpdf(sd)
+        case bt.InverseGamma(shape, scale):
+            return stats.invgamma(shape, scale=scale).logpdf(sd**2) + np.log(sd)
+    return -np.log(sd)
+
+
+def log_covariance_density(design, priors, covariances, sigma):
+    """The prior density of σ and of the distinct entries of each term's covariance."""
+
+    def size(term):
+        return stats.hmean(np.bincount(term.codes))
+
+    total = log_sd_density(priors.sd["Residual"], sigma)
+    for term, D in zip(design.terms, covariances, strict=True):
+        q, Z, sds = term.size, term.covariates, np.sqrt(np.diag(D))
+        stated = [priors.sd[name] for name in term.components]
+        if not any(stated) and not priors.correlations.get(term):
+            M = linalg.cholesky(size(term) * Z.T @ Z / len(Z))
+            G, F = M @ D @ M.T / sigma**2, np.eye(q)
+            for inner, inner_D in zip(design.terms, covariances, strict=True):
+                nested = pd.Series(term.codes).groupby(inner.codes).nunique().max() == 1
+                if nested and len(inner.levels) > len(term.levels):
+                    seen = M @ np.linalg.lstsq(Z, inner.covariates)[0]
+                    F += size(inner) / size(term) * seen @ inner_D @ seen.T / sigma**2
+            total += -0.5 * np.linalg.slogdet(G)[1] - (q - 0.5) * np.linalg.slogdet(F + G)[1]
+            total -= q * (q + 1) * np.log(sigma)
+            continue
+        for prior, sd, z in zip(stated, sds, Z.T, strict=True):
+            alone = -0.5 * np.log1p(size(term) * np.mean(z**2) * sd**2 / sigma**2) - np.log(sigma)
+            total += log_sd_density(prior, sd) if prior else alone
+        if q > 1:
+            total += (priors.correlations[term].eta - 1) * np.linalg.slogdet(D / np.outer(sds, sds))[1]
+        total -= q * np.log(sds).sum()
+    return total

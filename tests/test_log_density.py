@@ -1,0 +1,138 @@
+"""Each Stan program's log density against a dense multivariate normal and priors from SciPy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from dense import log_covariance_density, log_likelihood, random_table
+from scipy import stats
+
+import bayestol_stan as bt
+from bayestol_stan.model.design import build_design
+from bayestol_stan.model.formula import parse_formula
+from bayestol_stan.model.priors import PriorsInForce, SharedNormal, as_priors
+from bayestol_stan.sampling.embedded import load_model
+from bayestol_stan.sampling.programs import prepare
+
+CASES = [
+    ("y ~ 1", "oneway"),
+    ("y ~ x * f", "oneway"),
+    ("y ~ 1 + (1|c)", "oneway"),
+    ("y ~ x + f + (1|b)", "oneway"),
+    ("y ~ 0 + x + (1|a)", "oneway"),
+    ("y ~ 1 + (1|a/b)", "nested"),
+    ("y ~ x + (1|c) + (1|a) + (1|b)", "nested"),
+    ("y ~ 0 + f + (1|a/b/c)", "nested"),
+    ("y ~ 1 + (1|b) + (1|k)", "general"),
+    ("y ~ x + (1|a) + (1|k) + (1|a:k)", "general"),
+    ("y ~ x + (x|c)", "general"),
+    ("y ~ x + (0 + x|b)", "general"),
+    ("y ~ x + (x||b)", "general"),
+    ("y ~ w + (w|a/b)", "general"),
+    ("y ~ x + (x + w|b)", "general"),
+    ("y ~ x + (f||a) + (x|k)", "general"),
+    ("y ~ x + (1|c) + (x|a)", "general"),
+]
+
+
+def parameters_at(problem, model, point):
+    """What the program itself writes out at an unconstrained point."""
+    run = model.sample(
+        chains=1,
+        warmup=0,
+        samples=1,
+        inits=point,
+        step_size=1e-300,
+        max_depth=1,
+        adapt_engaged=False,
+        refresh=0,
+    )
+    draws = problem.to_draws({name: run.draws(name) for name in run.variables})
+    shared = (
+        np.exp(run["log_shared_variance"][0] / 2) * problem.reduced.unit if problem.data["n_shared"] else []
+    )
+    return [root[0, 0] @ root[0, 0].T for root in draws.roots], draws.sigma[0, 0], np.array(shared)
+
+
+def discrepancy(problem, model, priors, point):
+    """Stan's log density less the dense one. The Jacobian between them is taken by differences."""
+
+    def flat(at):
+        covariances, sigma, shared = parameters_at(problem, model, at)
+        return np.concatenate([[sigma], shared, *(D[np.tril_indices(len(D))] for D in covariances)])
+
+    design = problem.reduced.standard.design
+    covariances, sigma, shared = parameters_at(problem, model, point)
+    normals = [
+        (p.mean, p.sd)
+        if isinstance(p, bt.Normal)
+        else (0, shared[0] if isinstance(p, SharedNormal) else np.inf)
+        for p in priors.coefficients.values()
+    ]
+    expected = log_likelihood(design, covariances, sigma, *np.transpose(normals).astype(float))
+    expected += log_covariance_density(design, priors, covariances, sigma)
+    expected += np.sum(stats.invgamma(0.001, scale=0.001).logpdf(shared**2) + np.log(shared))
+    jacobian = [flat(point + step) - flat(point - step) for step in 1e-5 * np.eye(len(point))]
+    return model.log_prob_grad(point)[0] - expected - np.linalg.slogdet(jacobian)[1]
+
+
+def check_density(formula, table, prior, program, rng):
+    design = build_design(parse_formula(formula), table)
+    priors = PriorsInForce.resolve(as_priors(prior), design)
+    problem = prepare(design, priors, program)
+    model = load_model(problem.program, problem.data)
+    points = [
+        model.unconstrain(start) + rng.normal(0, 0.5, model.n_unconstrained)
+        for start in problem.starts(4, rng)
+    ]
+    assert np.ptp([model.log_prob_grad(point)[0] for point in points]) > 0.05
+    assert np.ptp([discrepancy(problem, model, priors, point) for point in points]) < 1e-6
+    return problem
+
+
+@pytest.mark.parametrize("prior", ["default", "vanilla", "px"])
+@pytest.mark.parametrize(("formula", "program"), CASES)
+def test_program_matches_the_dense_model(formula, program, prior):
+    rng = np.random.default_rng(list(formula.encode()))
+    table = random_table(rng)
+    assert check_density(formula, table, prior, "auto", rng).program == program
+    if program != "general" and "|" in formula:
+        assert check_density(formula, table, prior, "general", rng).program == "general"
+
+
+@pytest.mark.parametrize(
+    ("formula", "priors"),
+    [
+        (
+            "y ~ x + (1|b)",
+            bt.Priors(coefficients={"x": bt.Normal(2, 0.3)}, sd={"Residual": bt.HalfNormal(2)}),
+        ),
+        ("y ~ x + (1|a/b)", bt.Priors("px", coefficients={"x": bt.Flat()}, sd={"a": bt.HalfT(4, 2)})),
+        ("y ~ x + (1|a/b)", bt.Priors(sd={"a:b": bt.InverseGamma(3, 2)})),
+        ("y ~ x + (x + w|b)", bt.Priors("vanilla", correlations={"b": bt.LKJ(3)})),
+        ("y ~ x + (x|b)", bt.Priors(sd={"x|b": bt.HalfNormal(0.5)})),
+        ("y ~ x + (1|c) + (x|k)", bt.Priors(correlations={"k": bt.LKJ(2)})),
+    ],
+)
+def test_stated_priors_match_scipy(formula, priors):
+    rng = np.random.default_rng(5)
+    check_density(formula, random_table(rng), priors, "auto", rng)
+
+
+@pytest.mark.parametrize("formula", ["y ~ 1 + (1|a/b)", "y ~ x + (1|a/b/c)"])
+def test_pooled_trees_match_the_dense_model(formula):
+    rng = np.random.default_rng(6)
+    shapes = [[(0, 0), (0, 0), (0, 1), (1, 0)], [(1, 0), (1, 1), (1, 1), (0, 0)], [(0, 0), (0, 0)]]
+    table = pd.DataFrame([(a, *row) for a in range(75) for row in shapes[a % 3]], columns=list("abc"))
+    table = table.assign(x=rng.normal(size=len(table)), y=rng.normal(size=len(table))).sample(
+        frac=1, random_state=1
+    )
+    problem = check_density(formula, table, "default", "auto", rng)
+    assert problem.data["nodes"][-1] < 40
+
+
+def test_many_group_sizes_match_the_dense_model():
+    rng = np.random.default_rng(7)
+    b = np.repeat(np.arange(30), np.arange(1, 31))
+    table = pd.DataFrame({"a": b % 7, "b": b, "y": rng.normal(size=30)[b] + rng.normal(size=len(b))})
+    problem = check_density("y ~ 1 + (1|a/b)", table, "default", "auto", rng)
+    assert problem.data["B"] < problem.data["K"]
