@@ -1,0 +1,109 @@
+"""Designs that cannot be fitted are refused before sampling, and awkward ones work."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import example_fit, published, quick_fit
+from dense import random_table
+
+import bayestol_stan as bt
+from bayestol_stan import fitting, limits
+
+TABLE = random_table(np.random.default_rng(0)).assign(
+    one="only",
+    row=np.arange(60),
+    twice=lambda d: 2 * d.x + 1,
+    same=lambda d: d.b + 100,
+    between=lambda d: d.b % 2,
+    five=5.0,
+)
+SQUARE = pd.DataFrame(
+    {"g": np.repeat(range(4), 2), "x": [0, 1, 0, 2, 1, 3, 0, 5], "y": [1, 4, 2, 2.5, 7, 3, 5, 9]}
+)
+
+
+@pytest.mark.parametrize(
+    ("formula", "table", "message"),
+    [
+        ("y ~ (1|one)", TABLE, "'one' has one level"),
+        ("y ~ one", TABLE, "'one' has one level"),
+        ("y ~ (1|row)", TABLE, "Every level of 'row' has one row"),
+        ("five ~ (1|a)", TABLE, "is 5 in every row"),
+        ("same ~ (1|b)", TABLE, "replicates are identical"),
+        ("y ~ (1|a/b)", TABLE.assign(y=1e9 + TABLE.b / 10), "replicates are identical"),
+        ("y ~ (1|a) + (1|k)", TABLE.assign(y=TABLE.a + 0.1 * TABLE.k), "fitted exactly"),
+        ("twice ~ x", TABLE, "fit 'twice' exactly"),
+        ("y ~ x + w + twice", TABLE, "'twice' is a linear combination of 'x'"),
+        ("y ~ five", TABLE, "same value in every row"),
+        ("y ~ (x + twice|a)", TABLE, "random effects of 'a' are collinear"),
+        ("y ~ C(a) + (1|a)", TABLE, "'a' is confounded with the fixed effects"),
+        ("y ~ C(b) + (1|a)", TABLE, "'a' is confounded with the fixed effects"),
+        ("y ~ C(a) + (x|a)", TABLE, "effects of 'a' are confounded"),
+        ("y ~ between + (between|b)", TABLE, "does not vary within"),
+        ("y ~ (1|b) + (1|same)", TABLE, "group the rows alike"),
+        ("y ~ x + (x|g)", SQUARE, "no residual degrees of freedom"),
+        ("y ~ x", SQUARE[:2], "no residual degrees of freedom"),
+        ("y ~ (1|Residual)", TABLE.rename(columns={"a": "Residual"}), "names the error term"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_refused_before_sampling(formula, table, message, monkeypatch):
+    monkeypatch.delattr(fitting, "sample")
+    with pytest.raises(bt.InputError, match=message):
+        bt.fit(formula, table)
+
+
+def test_inner_labels_can_repeat_across_outer_levels():
+    expected = example_fit("pastes").tolerance_interval()
+    unique = quick_fit("strength ~ (1|batch) + (1|sample)", bt.load_dataset("pastes"), draws=None)
+    assert unique.settings.program == "nested"
+    assert unique.tolerance_interval().upper == expected.upper
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ x + (1|b)", "y ~ x + (1|a/b)", "y ~ x + (1|b) + (1|k)", "y ~ x + (x|b)"]
+)
+def test_a_batch_variance_a_million_times_the_residual(formula):
+    rng = np.random.default_rng(1)
+    noise = rng.normal(size=60)
+    fit = quick_fit(
+        formula,
+        TABLE.assign(y=1000 * rng.normal(size=4)[TABLE.a] + 1000 * rng.normal(size=9)[TABLE.b] + noise),
+        draws=None,
+    )
+    residual = fit.summary().loc["sd(Residual)"]
+    assert fit.diagnostics.ok
+    assert residual["2.5%"] < noise.std() < residual["97.5%"]
+
+
+def test_a_real_unbalanced_nested_design():
+    data = published("nist_vangel34_nested.csv")
+    fits = [
+        quick_fit("strength ~ C(form) + (1|batch/panel)", data, program=p, draws=2500)
+        for p in ("auto", "general")
+    ]
+    first, second = (fit.tolerance_interval(0.9, 0.95, newdata={"form": [1, 2]}) for fit in fits)
+    assert first.reliable
+    assert (np.abs(first.lower - second.lower) < 4 * np.hypot(first.mcse, second.mcse)).all()
+
+
+def test_the_dense_block_has_a_limit():
+    rng, count = np.random.default_rng(2), limits.DENSE_BLOCK + 100
+    table = {
+        "a": rng.integers(0, 2 * count, 30_000),
+        "b": rng.integers(0, count, 30_000),
+        "y": rng.normal(size=30_000),
+    }
+    with pytest.raises(bt.InputError, match="dense block"):
+        bt.fit("y ~ (1|a) + (1|b)", table)
+
+
+def test_many_groups_are_pooled_and_recover_the_truth():
+    rng = np.random.default_rng(3)
+    g = np.repeat(np.arange(3000), rng.integers(6, 12, 3000))
+    x = pd.Series(g).groupby(g).cumcount()
+    y = 2 * rng.normal(size=3000)[g] + (1 + 0.3 * rng.normal(size=3000)[g]) * x + rng.normal(size=len(g))
+    fit = quick_fit("y ~ x + (x|g)", {"y": y, "x": x, "g": g})
+    summary = fit.summary()
+    assert len(fit._effects.reduced.R) == 6
+    assert (np.abs(summary["mean"] - [0, 1, 2, 0.3, 1, 0]) < 4 * summary["sd"]).all()
