@@ -24,7 +24,7 @@ functions {
       a[e] = segment(entries, (e - 1) * K + 1, K);
     }
     for (k in 1 : q) {
-      vector[K] reciprocal = inv(a[place[k, k]]);
+      vector[K] reciprocal = inv(fmax(a[place[k, k]], 1)); // below 1 only by rounding
       log_det -= dot_product(count, log(reciprocal));
       for (i in 1 : q) {
         if (i != k) {
@@ -49,9 +49,10 @@ functions {
   }
 
   /** The packed dense matrix, then the log determinant of what has been eliminated or scaled out. */
-  vector eliminate_first(matrix L, int q, array[,] int place, vector count, vector identity,
-                         matrix noise_map, matrix between, vector within, array[] int term_size,
-                         array[] int dense_levels, array[] int precision_entry) {
+  vector eliminate_first(matrix L, matrix triangle, matrix uncoding, int q, array[,] int place,
+                         vector count, vector identity, matrix noise_map, matrix between,
+                         vector within, array[] int term_size, array[] int dense_levels,
+                         array[] int precision_entry) {
     int Q = rows(L);
     int n = rows(identity);
     matrix[q, q] G = tcrossprod(L[1 : q, 1 : q]);
@@ -67,9 +68,11 @@ functions {
           precision[last, last] = inv_square(L[last, last]);
           log_det += 2 * dense_levels[t] * log(L[last, last]);
         } else if (dense_levels[t] > 0) {
-          matrix[term_size[t], term_size[t]] B = L[(before + 1) : last, (before + 1) : last];
-          precision[(before + 1) : last, (before + 1) : last] = crossprod(inverse(B));
-          log_det += 2 * dense_levels[t] * log_determinant(B);
+          int first = before + 1;
+          matrix[term_size[t], term_size[t]] B = triangle[first : last, first : last];
+          precision[first : last, first : last]
+            = crossprod(mdivide_left_tri_low(B, uncoding[first : last, first : last]));
+          log_det += 2 * dense_levels[t] * sum(log(diagonal(B)));
         }
         before = last;
       }
@@ -107,6 +110,7 @@ data {
   array[T] int<lower=0, upper=1> joint;
   vector<lower=0>[T] lkj;
   matrix[Q, Q] coding;
+  matrix[Q, Q] uncoding; // its inverse
   array[T] int<lower=0, upper=1> has_inner;
   matrix[Q, Q] inner; // projects the terms nested in each term on to its covariates
 
@@ -135,10 +139,11 @@ parameters {
 model {
   real variance = exp(log_variance);
   vector[Q] g = variance_ratios(spread, knee, pace);
-  matrix[Q, Q] L = covariance_root(g, tilt, term_size, joint, coding, knee);
-  vector[rows(within) + 1] reduced = eliminate_first(L, q, place, count, identity, noise_map,
-                                                     between, within, term_size, dense_levels,
-                                                     precision_entry);
+  matrix[Q, Q] triangle = triangular_root(g, tilt, term_size, joint, knee);
+  matrix[Q, Q] L = coding * triangle;
+  vector[rows(within) + 1] reduced = eliminate_first(L, triangle, uncoding, q, place, count,
+                                                     identity, noise_map, between, within,
+                                                     term_size, dense_levels, precision_entry);
   matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[unpack], m, m), variance, n_known, known,
                                           n_shared, shared, log_shared_variance);
   int before = 0;
@@ -175,15 +180,17 @@ model {
   target += log_shared_prior(log_shared_variance, n_shared, hyperprior);
 }
 generated quantities {
-  matrix[Q, Q] root = covariance_root(variance_ratios(spread, knee, pace), tilt, term_size, joint,
-                                      coding, knee);
+  matrix[Q, Q] root; // L
   matrix[2, p] beta; // conditional mean, and a draw
   {
     real variance = exp(log_variance);
+    matrix[Q, Q] triangle = triangular_root(variance_ratios(spread, knee, pace), tilt, term_size,
+                                            joint, knee);
     vector[rows(within) + 1] reduced;
+    root = coding * triangle;
     // Assigned through a slice, because otherwise stanli interprets this block, 100 times slower.
-    reduced[ : ] = eliminate_first(root, q, place, count, identity, noise_map, between, within,
-                                   term_size, dense_levels, precision_entry);
+    reduced[ : ] = eliminate_first(root, triangle, uncoding, q, place, count, identity, noise_map,
+                                   between, within, term_size, dense_levels, precision_entry);
     matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[unpack], m, m), variance, n_known,
                                             known, n_shared, shared, log_shared_variance);
     vector[p] noise;

@@ -124,7 +124,7 @@ def test_each_sampler_check_can_fail(fault):
 @pytest.mark.parametrize("fault", [None, "row", "batch", "skew"])
 def test_the_normality_check(fault):
     rng = np.random.default_rng(3)
-    g = np.repeat(np.arange(40), rng.integers(1, 12, 40))
+    g = np.repeat(np.arange(40), rng.integers(1, 30, 40))
     y = 2 * rng.normal(size=40)[g] + (
         rng.beta(0.7, 2.5, len(g)) * 5 if fault == "skew" else rng.normal(size=len(g))
     )

@@ -1,5 +1,7 @@
 """Each Stan program's log density against a dense multivariate normal and priors from SciPy."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,3 +138,18 @@ def test_many_group_sizes_match_the_dense_model():
     table = pd.DataFrame({"a": b % 7, "b": b, "y": rng.normal(size=30)[b] + rng.normal(size=len(b))})
     problem = check_density("y ~ 1 + (1|a/b)", table, "default", "auto", rng)
     assert problem.data["B"] < problem.data["K"]
+
+
+@pytest.mark.parametrize("prior", ["default", "px"])
+@pytest.mark.parametrize("formula", [formula for formula, _ in CASES[3:]] + ["y ~ x + (x|a) + (1|a:b)"])
+def test_rounding_far_out_makes_no_false_peak(formula, prior):
+    """Warm-up takes wild steps, and would stay at any point whose density came out huge."""
+    rng = np.random.default_rng(8)
+    design = build_design(parse_formula(formula), random_table(rng))
+    problem = prepare(design, PriorsInForce.resolve(as_priors(prior), design))
+    model = load_model(problem.program, problem.data)
+    start, far = model.unconstrain(problem.starts(1, rng)[0]), []
+    for step in rng.normal(size=(3000, len(start))) * 10 ** rng.uniform(0, 3, (3000, len(start))):
+        with contextlib.suppress(RuntimeError):  # Stan rejects the point
+            far.append(model.log_prob_grad(start + step)[0])
+    assert np.nanmax(far) < model.log_prob_grad(start)[0] + 60

@@ -95,4 +95,4 @@ def _share(share: float, error: float) -> str:
 
 
 def _ppm(rate: float) -> str:
-    return f"{significant(max(rate, 0.001), 2)} ppm" + " or less" * (rate < 0.001)
+    return f"{significant(max(rate, 0.001), 2)} ppm" + (" or less" if rate < 0.001 else "")

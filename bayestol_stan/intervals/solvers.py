@@ -93,7 +93,9 @@ def shortest(nu: Floats, tau: Floats, content: float, confidence: float, means: 
     ]
     with np.errstate(divide="ignore", invalid="ignore"):
         curvature = ((sides[0].value + sides[1].value) / 2 - B.value) / step**2
-        noise = turnover * B.error**2 / (B.sparsity * confidence * (1 - confidence))
+        # Crossings are too rare to follow one another, unless the sampler repeats a draw.
+        repeats = ((np.diff(nu) == 0) & (np.diff(tau) == 0)).sum(axis=(1, 2)) / tau[0].size
+        noise = turnover * B.sparsity / tau[0].size * (1 + repeats) / (1 - repeats)
         centre_error = np.fmin(_CHERNOFF_SD * np.cbrt(noise / curvature**2), step)
     error = np.hypot(B.error, centre_error)
     return Limits(A - B.value, A + B.value, error, error)

@@ -189,7 +189,7 @@ def holds_labels(column: pd.Series, name: str) -> bool:
 def to_numbers(column: pd.Series, name: str, could_be_labels: bool = False) -> Floats:
     """Missing cells give NaN. Any other cell that is not a finite number is an error."""
     if _has_numeric_type(column):
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
         _refuse_dates(column, name)
         codes, texts = _distinct_texts(column, name)

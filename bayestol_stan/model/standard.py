@@ -14,6 +14,9 @@ from ..errors import quoted
 from .design import Design, RandomTerm
 from .whitening import whiten
 
+_EM_ROUNDS = 12
+_DWARFS = 100
+
 
 @dataclass(frozen=True, eq=False)
 class StandardTerm:
@@ -82,15 +85,11 @@ def _standard_term(term: RandomTerm, unexplained: Floats) -> tuple[StandardTerm,
     """Also returns what remains of the response once rough effects of this term are taken out."""
     W, T = whiten(term.covariates, term.names, f"random effects of {quoted(term.group)}")
     typical_rows = float(1 / np.mean(1 / term.counts))
-    effects = group_sums(term.codes, W * unexplained[:, None], len(term.levels))
-    if term.is_intercept:
-        effects /= term.counts[:, None]
-    else:  # a slight ridge serves the levels that have too few rows for all their coefficients
-        products = pooled_products(term.codes, W, W, len(term.levels)) + 0.02 * typical_rows * np.eye(
-            term.size
-        )
-        effects = np.linalg.solve(products, effects[..., None])[..., 0]
+    sums = group_sums(term.codes, W * unexplained[:, None], len(term.levels))
+    effects = sums / term.counts[:, None] if term.is_intercept else _level_fits(term, W, sums, unexplained)
     unexplained = unexplained - np.einsum("ij,ij->i", W, effects[term.codes])
+    if term.size > 1:
+        effects = effects - effects.mean(axis=0)
     covariance = typical_rows * effects.T @ effects / max(1, len(term.levels) - 1)
     # The default prior is the same in any rotation. Principal axes, largest first, sample best.
     spreads, axes = np.linalg.eigh(covariance)
@@ -98,3 +97,24 @@ def _standard_term(term: RandomTerm, unexplained: Floats) -> tuple[StandardTerm,
     root = np.sqrt(typical_rows)
     rough = np.diag(np.maximum(spreads[::-1], 0))
     return StandardTerm(term, W @ axes / root, root * axes.T @ T, typical_rows, rough), unexplained
+
+
+def _level_fits(term: RandomTerm, W: Floats, sums: Floats, response: Floats) -> Floats:
+    """Each level's own coefficients. A slight ridge serves the levels that have too few rows for them.
+
+    Where one direction dwarfs the noise, the ridge would tilt the principal axes enough to slow the
+    sampler badly, so rounds of EM take its place.
+    """
+    products = pooled_products(term.codes, W, W, len(term.levels))
+    effects = np.linalg.solve(products + 0.02 * term.counts.min() * np.eye(term.size), sums[..., None])[
+        ..., 0
+    ]
+    for _ in range(_EM_ROUNDS):
+        noise = np.mean((response - np.einsum("ij,ij->i", W, effects[term.codes])) ** 2)
+        mean = effects.mean(axis=0)
+        spread = (effects - mean).T @ (effects - mean) / len(effects)
+        if not _DWARFS * noise < np.trace(spread) < 1e15 * noise:
+            break
+        precision = np.linalg.inv(spread / noise + np.eye(term.size))
+        effects = np.linalg.solve(products + precision, (sums + precision @ mean)[..., None])[..., 0]
+    return effects

@@ -115,13 +115,18 @@ class Coordinates:
             data |= {f"n_{name}": len(rows), name: rows.T @ rows}
         if general:
             terms = reduced.standard.terms
+            blocks = zip(terms, self.joint, strict=True)
+            coding = linalg.block_diag(
+                *(np.eye(len(t.M)) if joint else t.M / np.sqrt(_rows_worth(t)) for t, joint in blocks)
+            )
             lkj = [self.priors.correlations.get(term.term) for term in terms]
             data |= {
                 "pairs": len(self.tilt_pace),
                 "tilt_pace": self.tilt_pace,
                 "joint": [int(joint) for joint in self.joint],
                 "lkj": [prior.eta if prior else 1.0 for prior in lkj],
-                "coding": linalg.block_diag(*(term.M / np.sqrt(_rows_worth(term)) for term in terms)),
+                "coding": coding,
+                "uncoding": np.linalg.inv(coding),
                 "has_inner": [int(self.inner[span].any()) for span in reduced.standard.spans],
                 "inner": self.inner,
             }

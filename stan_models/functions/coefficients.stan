@@ -37,7 +37,8 @@ real log_integrated_likelihood(matrix A, real log_variance, real variance, int d
   int m = rows(A);
   real lp;
   if (m == 2) { // the commonest case, written out: it is several times faster
-    lp = -0.5 * (log(A[1, 1]) + (A[2, 2] - square(A[2, 1]) / A[1, 1]) / variance);
+    real squares = abs(A[2, 2] - A[2, 1] * (A[2, 1] / A[1, 1])); // negative only by rounding
+    lp = -0.5 * (log(A[1, 1]) + squares / variance);
   } else {
     vector[m] pivots = diagonal(cholesky_decompose(A));
     lp = -sum(log(pivots[1 : (m - 1)])) - 0.5 * square(pivots[m]) / variance;

@@ -1,12 +1,12 @@
-// Covariances of correlated random coefficients, as a block-diagonal root L with G = L L'.
+// Covariances of correlated random coefficients, through a block-diagonal, lower triangular root.
 //
-// Each term's covariates are whitened, so G is that term's covariance against the residual noise.
+// Each term's covariates are whitened, and G is its covariance there, against the residual noise.
 // A term has one g for each coefficient and one tilt for each pair, in one of two ways:
-//   joint:    L is lower triangular with diagonal sqrt(g). This suits the default prior.
-//   separate: g gives the variances on the user's coding, and tanh(tilt) the partial correlations.
+//   joint:    the root is G's own, with diagonal sqrt(g). This suits the default prior.
+//   separate: the root is on the user's coding, with variances g and partial correlations tanh(tilt).
+// In both, G = L L' for L = coding * root.
 
-matrix covariance_root(vector g, vector tilt, array[] int term_size, array[] int joint,
-                       matrix coding, vector knee) {
+matrix triangular_root(vector g, vector tilt, array[] int term_size, array[] int joint, vector knee) {
   int Q = rows(g);
   vector[Q] scales = sqrt(g);
   matrix[Q, Q] L = diag_matrix(scales);
@@ -28,10 +28,6 @@ matrix covariance_root(vector g, vector tilt, array[] int term_size, array[] int
       }
       L[i, i] = remaining;
     }
-    if (term_size[t] > 1 && joint[t] == 0) {
-      L[(before + 1) : last, (before + 1) : last] = coding[(before + 1) : last, (before + 1) : last]
-                                                    * L[(before + 1) : last, (before + 1) : last];
-    }
     before = last;
   }
   return L;
@@ -47,10 +43,13 @@ real log_joint_prior(vector g, vector tilt, matrix total, vector knee) {
       lp += 0.5 * (i - 1) * log(knee[i] + g[i]);
     }
   }
+  // The floors hold exactly, as total - I is a covariance. Without them, rounding far out in
+  // warm-up can give a determinant of zero, and so an infinite density that traps the chain.
   if (q == 2) {
-    lp -= 1.5 * log(total[1, 1] * total[2, 2] - square(total[2, 1]));
+    lp -= 1.5 * log(fmax(total[1, 1] * total[2, 2] - square(total[2, 1]),
+                         total[1, 1] + total[2, 2] - 1));
   } else {
-    lp -= (2 * q - 1) * sum(log(diagonal(cholesky_decompose(total))));
+    lp -= (2 * q - 1) * sum(log(fmax(diagonal(cholesky_decompose(total)), 1)));
   }
   return lp;
 }

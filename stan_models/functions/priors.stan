@@ -14,7 +14,7 @@ vector variance_ratios(vector spread, vector knee, vector pace) {
 
 /** Log Jacobian of spread -> log g, up to a constant. */
 real log_ratio_slope(vector spread, vector g, vector knee) {
-  return sum(log(inv_logit(spread) .* (1 + knee ./ g)));
+  return sum(log(inv_logit(spread) .* (g + knee) ./ g));
 }
 
 /**
