@@ -1,0 +1,83 @@
+"""Tail effective draws of τ per second, for this package and its peers, in one run."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayestol_stan.arviz_bridge import convergence
+from validation.pages import publish
+
+from .cases import Case, classic, groups
+from .measuring import fit, timed, verdict, warm_engines
+
+_FOLDER = Path(__file__).parent / "peers"
+_PEERS = {
+    "Bambi + nutpie": [os.environ.get("BAMBI_PYTHON", sys.executable), _FOLDER / "bambi_nutpie.py"],
+    "rstanarm": ["Rscript", _FOLDER / "rstanarm.R"],
+    "JAGS": ["Rscript", _FOLDER / "jags.R"],
+}
+_TARGETS = {"dyestuff": 100, "pastes": 100, "penicillin": 30, "sleepstudy": 30}
+Runs = list[tuple[float, float, float]]  # seconds, tail ESS and divergences
+
+
+def _ours(case: Case, engine: str) -> Runs:
+    runs = []
+    for seed in range(1, 6):
+        seconds, result = timed(lambda seed=seed: fit(case, engine, seed))
+        tau = result.population(case.newdata).tau.squeeze()
+        runs.append((seconds, convergence(tau)[2], result.diagnostics.divergences))
+    return runs
+
+
+def _peer(name: str, case: Case, runs: int, versions: set[str]) -> Runs:
+    with tempfile.TemporaryDirectory() as folder:
+        case.data.to_csv(file := Path(folder, "data.csv"), index=False)
+        done = subprocess.run([*_PEERS[name], file, case.formula, str(runs)], capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(
+            f"{name} did not run. See docs/performance.md for what it needs.\n{done.stderr[-1500:]}"
+        )
+    lines = [line.split() for line in done.stdout.splitlines()]
+    versions.update(" ".join(line[1:]) for line in lines if line[:1] == ["VERSION"])
+    return [tuple(map(float, line[1:])) for line in lines if line[:1] == ["RESULT"]]
+
+
+def _row(
+    label: str, case: Case, peers: dict[str, int], target: float, engines: list[str], versions: set[str]
+) -> dict:
+    runs = {engine: _ours(case, engine) for engine in engines}
+    runs |= {name: _peer(name, case, count, versions) for name, count in peers.items()}
+    rates = {name: np.median([ess / seconds for seconds, ess, _ in found]) for name, found in runs.items()}
+    row = {"Data": label} | {
+        name: f"{rates[name]:,.0f} ({np.median(found, axis=0)[2]:.0f})" for name, found in runs.items()
+    }
+    row["Target"] = f"{target}×"
+    for engine in engines:
+        ratio = rates[engine] / max(rates[name] for name in peers)
+        row[f"Ratio, {engine}"] = f"{ratio:,.{1 if ratio < 10 else 0}f}×, {verdict(ratio >= target)}"
+    print(row, flush=True)
+    return row
+
+
+def run() -> None:
+    engines, versions = warm_engines(), set()
+    general = {"Bambi + nutpie": 2, "rstanarm": 2}
+    rows = [
+        _row(name, classic(name), general, target, engines, versions) for name, target in _TARGETS.items()
+    ]
+    publish("performance.md", "peers", pd.DataFrame(rows))
+    large = groups(11_765, slopes=False)
+    rows = [
+        _row("dyestuff", classic("dyestuff"), {"JAGS": 5}, 1, engines, versions),
+        _row(f"one-way, {len(large.data):,} rows", large, {"JAGS": 1}, 100, engines, versions),
+    ]
+    publish("performance.md", "jags", pd.DataFrame(rows))
+    ours = [fit(classic("dyestuff"), engine, draws=100).engine_version for engine in engines]
+    publish("performance.md", "versions", "; ".join(ours + sorted(versions)) + ".")

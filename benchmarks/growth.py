@@ -1,0 +1,98 @@
+"""How time and memory grow with the data."""
+
+from __future__ import annotations
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+
+from validation.pages import publish
+
+from .cases import Case, classic, crossed, groups, million
+from .measuring import fit, median_time, timed, verdict, warm_engines
+
+
+def _tenfold(
+    label: str, small: Case, large: Case, target: float, engine: str, repeats: int
+) -> dict[str, str]:
+    draws = fit(large, engine).settings.draws  # the same on both sides
+    first, second = (
+        median_time(lambda c=case: fit(c, engine, draws=draws), repeats) for case in (small, large)
+    )
+    return {
+        "Model": label,
+        "Engine": engine,
+        "Smaller": f"{first:.2f} s",
+        "Ten times the groups": f"{second:.2f} s",
+        "Ratio": f"{second / first:.1f}",
+        "Target": f"under {target}, {verdict(second / first < target)}",
+    }
+
+
+def _from_file(formula: str, file: Path, engine: str) -> tuple[float, float, float, bool]:
+    """Runs in a new process, whose peak memory is then this fit's."""
+    dyestuff = classic("dyestuff")
+    fit(dyestuff, engine)
+    yardstick = median_time(lambda: fit(dyestuff, engine), 3) + median_time(lambda: pd.read_csv(file), 3)
+    seconds, result = timed(lambda: fit(Case(formula, file), engine))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return seconds, yardstick, peak, result.diagnostics.ok
+
+
+def _million_rows(engines: list[str]) -> pd.DataFrame:
+    rows = []
+    for label, case in (
+        ("one-way, unbalanced", million(nested=False, balanced=False)),
+        ("nested, balanced", million(nested=True, balanced=True)),
+        ("nested, unbalanced", million(nested=True, balanced=False)),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            case.data.to_csv(file := Path(folder, "data.csv"), index=False)
+            for engine in engines:
+                with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
+                    seconds, yardstick, peak, ok = process.submit(
+                        _from_file, case.formula, file, engine
+                    ).result()
+                rows.append(
+                    {
+                        "Model": label,
+                        "Engine": engine,
+                        "Time": f"{seconds:.1f} s" + ("" if ok else ", unreliable"),
+                        "Yardstick": f"{yardstick:.2f} s",
+                        "Ratio, under 10": f"{seconds / yardstick:.1f}, {verdict(seconds < 10 * yardstick)}",
+                        "Peak memory, under 1 GiB": f"{peak:.0f} MiB, {verdict(peak < 1024)}",
+                    }
+                )
+    return pd.DataFrame(rows)
+
+
+def run() -> None:
+    engines, rows = warm_engines(), []
+    for engine in engines:
+        for label, slopes in (("one-way, 1,000 groups", False), ("slopes, 1,000 groups", True)):
+            rows.append(_tenfold(label, groups(1000, slopes), groups(10_000, slopes), 2, engine, 3))
+        own = groups(200, True, own_covariates=True), groups(2000, True, own_covariates=True)
+        rows.append(_tenfold("slopes, 200 groups with their own times", *own, 10, engine, 1))
+    publish("performance.md", "growth", pd.DataFrame(rows))
+    publish("performance.md", "million", _million_rows(engines))
+
+
+def run_crossed() -> None:
+    rows = []
+    for engine in warm_engines():
+        for second in (50, 100, 200, 400) if engine == "embedded" else (50,):
+            seconds, result = timed(lambda e=engine, s=second: fit(crossed(2000, s), e))
+            rows.append(
+                {
+                    "Levels": f"2,000 × {second}",
+                    "Engine": engine,
+                    "Draws a chain": f"{result.settings.draws:,}",
+                    "Time": f"{seconds:.0f} s" + ("" if result.diagnostics.ok else ", unreliable"),
+                }
+            )
+    publish("performance.md", "crossed", pd.DataFrame(rows))

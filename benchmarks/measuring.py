@@ -1,0 +1,44 @@
+"""Timing that the benchmarks share."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+import bayestol_stan as bt
+from bayestol_stan.sampling.cmdstan import CmdStan
+
+from .cases import Case, classic
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def median_time(work: Callable[[], Any], repeats: int) -> float:
+    return statistics.median(timed(work)[0] for _ in range(repeats))
+
+
+def fit(case: Case, engine: str, seed: int = 1, **options: Any) -> bt.Fit:
+    return bt.fit(case.formula, case.data, engine=engine, seed=seed, progress=False, **options)
+
+
+def warm_engines() -> list[str]:
+    """The engines that this machine has, with their programs compiled and their imports done."""
+    engines = ["embedded"]
+    try:
+        engines.append(CmdStan().name)
+    except bt.InputError as error:
+        print(f"Leaving CmdStan out: {error}")
+    for engine in engines:
+        for name in ("dyestuff", "pastes", "sleepstudy"):
+            fit(classic(name), engine, draws=100)
+    return engines
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "**missed**"
