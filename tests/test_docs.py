@@ -1,0 +1,52 @@
+"""The examples in the README, the docs and the docstrings run, and their links lead somewhere."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+from conftest import ROOT
+
+import bayestol_stan as bt
+from bayestol_stan import fitting
+from bayestol_stan.cli import main
+from bayestol_stan.intervals import population
+from bayestol_stan.model import priors
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "(?:python|console)")], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    bt.load_dataset("simulated_stability").set_axis(["Lot", "Month", "Assay (%)"], axis=1).to_excel(
+        "stability.xlsx", index=False
+    )
+    exec("\n".join(blocks(page, "python")), {})
+    for line in "".join(blocks(page, "console")).splitlines():
+        assert main(shlex.split(line)[1:]) == 0
+    assert "confidence" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("module", [fitting, population, priors], ids=lambda module: module.__name__)
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted > failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
