@@ -50,7 +50,7 @@ def fit(
     draws: for each chain. The default is 5,000, or 600 for a costly design with hundreds of levels in
         every term, whose posterior is narrow.
     seed: the same seed and engine give the same draws. Without one, `fit.settings.seed` has the one used.
-    program: "general" forces the general Stan program where a simpler one would do.
+    program: "general" forces the general Stan program on any model with a random term.
 
     >>> from bayestol_stan import load_dataset
     >>> result = fit("Yield ~ 1 + (1|Batch)", load_dataset("dyestuff"), seed=1, engine="embedded")

@@ -56,9 +56,10 @@ def test_a_cmdstan_that_cannot_compile_is_never_passed_over_silently(installatio
 def test_two_processes_compile_once_into_a_cache_with_a_space(tmp_path):
     if problem := cmdstan_problem():
         pytest.skip(problem)
-    cache, temporary = tmp_path / "my cache", tmp_path / "tmp"
+    cache, temporary = tmp_path / "my cache", tmp_path / "my tmp"
     temporary.mkdir()
-    script = "import bayestol_stan as bt; f = bt.fit('y ~ 1', {'y': [1, 2, 4]}, seed=1); print(f.engine, f.tolerance_interval().upper)"
+    script = "import bayestol_stan as bt; f = bt.fit('y ~ 1', {'y': [1, 2, 4]}, seed=1)"
+    script += "; print(f.engine, f.tolerance_interval().upper)"
     environment = os.environ | {"BAYESTOL_CACHE": str(cache), "TMPDIR": str(temporary)}
     children = [
         subprocess.Popen(

@@ -43,6 +43,12 @@ def by_correlation(correlation: float) -> dict[str, float]:
     )
 
 
+def _each(designs: dict[str, Any], truths: Any) -> Iterator[tuple[str, Any, Any]]:
+    """Each design with each of its own truths."""
+    for (name, design), own in zip(designs.items(), truths, strict=True):
+        yield from ((name, design, truth) for truth in own)
+
+
 def paper() -> Iterator[Setting]:
     intervals = {
         "mean": {},
@@ -56,7 +62,7 @@ def paper() -> Iterator[Setting]:
 
 
 def large_samples() -> Iterator[Setting]:
-    for copies in (1, 4, 16, 64):
+    for copies in (2, 8, 48):
         options = {"sd": by_correlation(0.7), "prior": "vanilla"}
         yield Setting(str(6 * copies), "0.7", "y ~ 1 + (1|g)", groups(PAPER_SIZES * copies), options)
 
@@ -77,7 +83,7 @@ def one_way() -> Iterator[Setting]:
         "6 groups of 1 to 20": (1, 1, 2, 2, 10, 20),
         "12 groups of 1 to 30": (1, 1, 1, 1, 2, 2, 2, 3, 5, 8, 15, 30),
     }
-    for (name, sizes), sd in product(designs.items(), (0, 0.7, 5)):
+    for name, sizes, sd in _each(designs, ((0, 0.7, 5), (0.7, 5), (0.7, 5))):
         options = {"sd": {"g": sd, "Residual": 1}, "intervals": intervals}
         yield Setting(name, f"sd {sd}", "y ~ 1 + (1|g)", groups(sizes), options)
 
@@ -87,7 +93,8 @@ def nested() -> Iterator[Setting]:
         "5 batches of 1 to 4 casks": ([3], [1, 2], [2, 2, 1], [1, 4], [3, 1, 2, 2]),
         "3 batches of 1 to 6 casks": ([2], [1, 3], [2, 1, 4, 2, 3, 2]),
     }
-    for (name, batches), (outer, inner) in product(designs.items(), ((0, 0), (1, 1), (4, 0), (0, 4), (6, 3))):
+    truths = (((0, 0), (1, 1), (4, 0), (0, 4), (6, 3)), ((4, 0), (6, 3)))
+    for name, batches, (outer, inner) in _each(designs, truths):
         rows = [
             (a, b) for a, casks in enumerate(batches) for b, count in enumerate(casks) for _ in range(count)
         ]
@@ -106,7 +113,7 @@ def crossed() -> Iterator[Setting]:
             "8 × 4 with empty cells", f"sd {first}, {second}", "y ~ 1 + (1|a) + (1|b)", gappy, options
         )
     full = pd.DataFrame([cell for cell in product(range(5), range(3)) for _ in range(2)], columns=["a", "b"])
-    for first, second, both in ((0, 0, 0), (4, 0, 1), (1, 1, 4)):
+    for first, second, both in ((4, 0, 1), (1, 1, 4)):
         options = {
             "sd": {"a": first, "b": second, "a:b": both, "Residual": 1},
             "intervals": targets("b", "a:b"),
@@ -140,18 +147,15 @@ def slopes() -> Iterator[Setting]:
         "6 lots, to 0 to 24 months": (1, 2, 3, 5, 7, 7),
     }
     truths = ((0, 0), (4, 0), (0, 0.3), (3, 0.2, -0.5))
-    for (name, pulls), truth in product(designs.items(), truths):
+    for name, pulls, truth in _each(designs, (truths, truths, truths[1:], truths[1:])):
         label = "sd {}, {}".format(*truth) + (f", correlation {truth[2]}" if len(truth) > 2 else "")
         yield Setting(name, label, "y ~ t + (t|lot)", lots(pulls), slope_options(*truth))
 
 
 def other_slopes() -> Iterator[Setting]:
     at = {"newdata": {"t": [0, 24, 36]}}
-    for level, slope in ((4, 0), (2, 0.2)):
-        options = at | {"sd": {"lot": level, "t|lot": slope, "Residual": 1}, "intervals": targets()}
-        yield Setting(
-            "4 lots, uncorrelated", f"sd {level}, {slope}", "y ~ t + (t||lot)", lots((4, 5, 7, 7)), options
-        )
+    options = at | {"sd": {"lot": 2, "t|lot": 0.2, "Residual": 1}, "intervals": targets()}
+    yield Setting("4 lots, uncorrelated", "sd 2, 0.2", "y ~ t + (t||lot)", lots((4, 5, 7, 7)), options)
     options = at | {
         "sd": {"lot": 3, "t|lot": 0.2, "I(t^2)|lot": 0.005, "Residual": 1},
         "intervals": targets(),

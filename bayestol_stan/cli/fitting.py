@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -30,7 +31,7 @@ _NO_LABEL = "(empty)"
 
 def fit(arguments: Namespace) -> int:
     check_request(arguments.content, arguments.confidence, arguments.side, arguments.center, arguments.method)
-    sampling = Options(**options.sampling(arguments) | {"seed": seed_or_random(arguments.seed)})
+    sampling = replace(Options(**options.sampling(arguments)), seed=seed_or_random(arguments.seed))
     formula, by = parse_formula(arguments.formula), [arguments.by] if arguments.by else []
     if arguments.by in formula.columns():
         raise InputError(

@@ -67,7 +67,6 @@ def plan(arguments: Namespace) -> int:
         print_json({"designs": table} | table.attrs)
     else:
         print(text_table(table))
-        print(
-            f"{arguments.simulations:,} data sets for each design (seed {table.attrs['seed']}, {table.attrs['engine_version']})."
-        )
+        origin = "seed {seed}, {engine_version}".format(**table.attrs)
+        print(f"{arguments.simulations:,} data sets for each design ({origin}).")
     return 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -46,6 +47,7 @@ def _typical(draws: Draws) -> Draws:
 def _shrinkage(term: RandomTerm, root: Floats) -> tuple[Floats, Floats]:
     """Each row's leverage, and the variance of each level's estimated effects, for this term alone."""
     seen = term.covariates @ root
+    unknown: Any
     if term.is_intercept:
         unknown = 1 / (1 + term.counts[:, None, None] * root**2)
     else:

@@ -26,12 +26,17 @@ class Covariates:
     notes: tuple[str, ...] = ()
 
 
+def _compressed(parts: Floats) -> Floats:
+    """As few parts as give the same sum of variances."""
+    return np.asarray(np.linalg.qr(parts, mode="r"))
+
+
 def average_covariates(design: Design) -> Covariates:
     """The mean of U's rows, and the mean over the rows of each term's variance."""
     v = tuple(
         np.ones((1, 1, 1))
         if term.is_intercept
-        else np.linalg.qr(term.covariates, mode="r")[None] / math.sqrt(len(design.y))
+        else _compressed(term.covariates[None]) / math.sqrt(len(design.y))
         for term in design.terms
     )
     return Covariates(design.U.mean(axis=0)[None], v, False)
@@ -114,4 +119,4 @@ def _direct(design: Design, u: Any, v: Any) -> Covariates:
         part.reshape(rows, -1, term.size)
         for part, term in zip(np.split(v, ends[:-1], axis=1), design.terms, strict=True)
     )
-    return Covariates(u, tuple(np.linalg.qr(block, mode="r") for block in blocks), has_rows)
+    return Covariates(u, tuple(map(_compressed, blocks)), has_rows)

@@ -124,7 +124,7 @@ class Result:
         """One row for each row of the new data. A covariate named like a result gets ' (covariate)' added."""
         import pandas as pd
 
-        own = self._columns() | {
+        own: dict[str, Any] = self._columns() | {
             "reliable": self.reliable,
             "warnings": " ".join(self.warnings),
             "notes": " ".join(self.notes),

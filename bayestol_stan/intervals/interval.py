@@ -93,6 +93,7 @@ class Interval(Result):
             )
             precision = f"; Monte Carlo standard error {significant(error, 2)}" if error else ""
             sentences.append(
-                f"{opening} of {self.context.subject}{self.context.place(row)} lie {limits} ({self._kind()}{precision})."
+                f"{opening} of {self.context.subject}{self.context.place(row)} lie {limits} "
+                f"({self._kind()}{precision})."
             )
         return sentences

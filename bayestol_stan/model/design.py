@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +21,7 @@ from .encoding import INTERCEPT, Encoder, read_columns
 from .formula import Formula
 
 RESIDUAL = "Residual"
-_LOG_BASES = {"log": float(np.e), "log10": 10.0, "log2": 2.0}
+_LOG_BASES = {"log": math.e, "log10": 10.0, "log2": 2.0}
 
 
 @dataclass(frozen=True, eq=False)

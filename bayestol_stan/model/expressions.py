@@ -24,7 +24,13 @@ ELEMENTWISE: dict[str, Callable[[Any], Any]] = {
 }
 FACTOR_CALLS = ("C", "factor", "as.factor")
 TRANSFORMS = (*ELEMENTWISE, "center", "scale", "poly", *FACTOR_CALLS)
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": np.power}
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": np.power,
+}
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def _collinear(T: Floats, j: int, names: Sequence[str], what: str, columns: Floa
         cause = "has the same value in every row"
     else:
         weights = np.abs(linalg.solve_triangular(T[:j, :j], T[:j, j]) * np.linalg.norm(T[:j, :j], axis=0))
-        involved = [names[i] for i in np.flatnonzero(weights > 1e-6 * weights.max())]
+        involved = [names[i] for i in np.flatnonzero(weights > 1e-6 * weights.max()).tolist()]
         cause = f"is a linear combination of {listed(involved)}"
     return InputError(
         f"The {what} are collinear: {quoted(names[j])} {cause}, so its effect cannot be estimated. "

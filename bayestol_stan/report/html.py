@@ -91,7 +91,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
             last = replace(request, newdata={name: column[-1:] for name, column in rows.items()})
     drawings: list[tuple[str, Callable[[], Any]]] = []
     if time:
-        caption = "The data and the tolerance band. The band is pointwise: its confidence holds at each value separately."
+        caption = "The data and the pointwise band, whose confidence holds at each value separately."
         drawings.append(
             (caption, lambda: plots._band(time, replace(question, time=time), analysis.shelf_life, None))
         )
@@ -100,7 +100,9 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
             " and the specification." if question.spec else "."
         )
         drawings.append((caption, lambda: plots.interval(spec=question.spec, **vars(last))))
-    caption = "Each point is a population that the data allow. The interval holds its content for those in the shaded set."
+    caption = (
+        "Each point is a possible population. The interval holds its content for those in the shaded set."
+    )
     drawings.append((caption, lambda: plots.covered_set(**vars(last))))
     if _varies(analysis):
         drawings.append(

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..diagnostics.normality import Standardised
@@ -27,32 +30,40 @@ def _model_limits(interval: Interval) -> tuple[float, float]:
     return lower, upper
 
 
+class _Tent(NamedTuple):
+    """The set of (ν, τ) that an interval covers, and a window that shows it."""
+
+    inside: NDArray[np.bool_]  # for each draw
+    edge: tuple[Any, Any]
+    span: tuple[float, float]
+    top: float
+
+
+def _two_sided_tent(nu: Floats, tau: Floats, lower: float, upper: float, content: float) -> _Tent:
+    centre, half, solver = (lower + upper) / 2, (upper - lower) / 2, coverage(content)
+    heights = half / solver.z * np.sin(np.linspace(0, np.pi / 2, 200))
+    reach = solver.reach(half, heights)
+    edge = np.append(centre - reach, centre + reach[::-1]), np.append(heights, heights[::-1])
+    inside = solver.half_lengths(np.abs(nu - centre), tau) <= half
+    return _Tent(inside, edge, (lower - 0.1 * half, upper + 0.1 * half), 1.5 * heights[-1])
+
+
+def _one_sided_tent(nu: Floats, tau: Floats, limit: float, sign: int, content: float) -> _Tent:
+    middle, top, z = float(np.median(nu)), 1.5 * float(np.quantile(tau, 0.95)), ndtri(content)
+    reach = 1.1 * abs(limit - middle)
+    far = middle - sign * reach
+    edge = [far, limit, limit - sign * z * top, far], [0, 0, top, top]
+    return _Tent(sign * (nu - limit) + z * tau <= 0, edge, (middle - reach, middle + reach), top)
+
+
 def covered_set(ax: Axes, block: Block, interval: Interval, response: str) -> Axes:
     nu, tau = block.nu.ravel(), block.tau.ravel()
     lower, upper = _model_limits(interval)
     if interval.side == "two-sided":
-        centre, half, solver = (lower + upper) / 2, (upper - lower) / 2, coverage(interval.content)
-        inside = solver.half_lengths(np.abs(nu - centre), tau) <= half
-        heights = half / solver.z * np.sin(np.linspace(0, np.pi / 2, 200))
-        reach = solver.reach(half, heights)
-        edge = (
-            np.concatenate([centre - reach, centre + reach[::-1]]),
-            np.concatenate([heights, heights[::-1]]),
-        )
-        span, top = (lower - 0.1 * half, upper + 0.1 * half), 1.5 * heights[-1]
+        inside, edge, span, top = _two_sided_tent(nu, tau, lower, upper, interval.content)
     else:
         limit, sign = (lower, -1) if interval.side == "lower" else (upper, 1)
-        inside = sign * (nu - limit) + ndtri(interval.content) * tau <= 0
-        reach = abs(limit - np.median(nu))
-        span, top = (
-            (np.median(nu) - 1.1 * reach, np.median(nu) + 1.1 * reach),
-            1.5 * float(np.quantile(tau, 0.95)),
-        )
-        far = span[0] if sign > 0 else span[1]
-        edge = (
-            np.array([far, limit, limit - sign * ndtri(interval.content) * top, far]),
-            np.array([0, 0, top, top]),
-        )
+        inside, edge, span, top = _one_sided_tent(nu, tau, limit, sign, interval.content)
     shown = np.arange(len(nu)) % max(1, len(nu) // MOST_POINTS) == 0
     ax.fill(
         *edge, facecolor=(SKY, 0.15), edgecolor=BLUE, **named(f"Holds at least {percent(interval.content)}")

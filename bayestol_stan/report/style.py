@@ -69,7 +69,7 @@ def finish(ax: Axes, title: str, result: Result | None = None, **labels: Any) ->
     if entries:
         ax.legend(
             entries,
-            [entry.get_label() for entry in entries],
+            [str(entry.get_label()) for entry in entries],
             loc="upper center",
             bbox_to_anchor=(0.5, -0.17),
             ncols=min(4, len(entries)),

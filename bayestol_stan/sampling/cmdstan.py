@@ -89,7 +89,10 @@ class CmdStan:
         import cmdstanpy
 
         print(f"Compiling {program}.stan with CmdStan {self.release}. This happens once.", file=sys.stderr)
-        with tempfile.TemporaryDirectory(prefix="bayestol") as folder, cmdstanpy.disable_logging():
+        # make cannot build in a path with a space.
+        places = (tempfile.gettempdir(), str(target.parent), "/tmp")
+        place = next((p for p in places if not re.search(r"[\s~]", p) and os.access(p, os.W_OK)), None)
+        with tempfile.TemporaryDirectory(prefix="bayestol", dir=place) as folder, cmdstanpy.disable_logging():
             file = Path(folder, f"{program}.stan")
             file.write_text(source)
             try:
@@ -108,6 +111,7 @@ class CmdStan:
         import cmdstanpy
 
         chains = len(run.starts)
+        starts: Any = run.starts if chains > 1 else run.starts[0]
         with (
             tempfile.TemporaryDirectory(prefix="bayestol") as folder,
             cmdstanpy.disable_logging(),
@@ -119,7 +123,7 @@ class CmdStan:
                     data=data,
                     chains=chains,
                     parallel_chains=chains,  # a queued chain would start after Ctrl-C had stopped the others
-                    inits=list(run.starts) if chains > 1 else run.starts[0],
+                    inits=starts,
                     iter_warmup=run.warmup,
                     iter_sampling=run.draws,
                     adapt_delta=run.target_acceptance,

@@ -94,7 +94,7 @@ def eliminate(standard: StandardDesign, keep_others: bool) -> Elimination:
         C_other = [(basis.T @ V).tocsr() for basis in bases]
         raw, cross = (V.T @ V).toarray(), V.T @ data
         within = np.block(
-            [[raw - sum(block.T @ block for block in C_other).toarray(), cross], [cross.T, within]]
+            [[raw - sum((block.T @ block).toarray() for block in C_other), cross], [cross.T, within]]
         )
         sizes = np.concatenate([np.diag(raw), sizes])
 

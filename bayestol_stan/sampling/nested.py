@@ -64,7 +64,7 @@ def nested_data(reduced: Elimination) -> dict[str, Any]:
         )
     ]
     cell = parents[0] * count + size_class
-    counts = np.bincount(cell, minlength=lowest * count).reshape(lowest, count)
+    counts: Integers = np.bincount(cell, minlength=lowest * count).reshape(lowest, count)
     sums = group_sums(cell, offsets[0], lowest * count).reshape(lowest, count, width)
     levels, counts, sums = _pool_equal_trees(*_sort_by_shape(levels, counts, sums))
     basis, on_basis = _size_basis(sizes)

@@ -187,7 +187,8 @@ def calibrate_fit(fit: Fit, options: dict[str, Any]) -> Calibration:
                 cov[term.group] = (directions @ directions.mT).mean(axis=(0, 1)) * np.outer(scale, scale)
     beta = dict(zip(design.fixed_names, np.median(draws.beta, axis=(0, 1)).tolist(), strict=True))
     truth = Truth.stated(design, medians, cov, beta | coefficients)
-    return run_calibration(design, truth, **{"prior": fit._prior} | options)
+    options.setdefault("prior", fit._prior)
+    return run_calibration(design, truth, **options)
 
 
 def run_calibration(
