@@ -72,7 +72,9 @@ def figure(kind: str, idata: Any) -> Any:
     count = min(40, sizes["chain"] * sizes["draw"])
     if is_legacy():
         if kind == "predictive":
-            axes = az.plot_ppc(idata, num_pp_samples=count, colors=["#56B4E9", "black", "#0072B2"])
+            axes = az.plot_ppc(
+                idata, num_pp_samples=count, mean=False, colors=["#56B4E9", "black", "#0072B2"]
+            )
         elif kind == "trace":
             axes = az.plot_trace(idata, compact=False)
         else:

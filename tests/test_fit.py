@@ -147,7 +147,7 @@ def test_the_paper_s_independent_sample():
         coefficients={"Intercept": bt.Normal(0, 10**0.5)}, sd={"Residual": bt.InverseGamma(0.01, 0.01)}
     )
     fit, exact = (
-        quick_fit("y ~ 1", {"y": y}, prior=priors, draws=25_000),
+        quick_fit("y ~ 1", {"y": y}, prior=priors, draws=10_000),
         IndependentPosterior(y, 10**0.5, 0.01, 0.01),
     )
     about_mean, shortest = (

@@ -45,6 +45,17 @@ def test_the_interval_plot_shows_the_limits_and_the_data():
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_xticklabels()[0].get_text()) == ("Batch", "Yield", "A")
 
 
+def test_data_are_adjusted_to_the_interval_s_covariates():
+    fit = example_fit("simulated_stability")
+    slope, data = (
+        np.polyfit(fit.data.month, fit.data.assay, 1)[0],
+        fit.data,
+    )  # balanced, so least squares is exact
+    drawn = fit.plot.interval(newdata={"month": 12}).lines[0]
+    np.testing.assert_allclose(drawn.get_ydata(), data.assay + slope * (12 - data.month))
+    assert "adjusted" in drawn.get_label()
+
+
 def test_the_band_meets_the_specification_at_the_shelf_life():
     fit = example_fit("simulated_stability")
     lines = {line.get_label(): line for line in fit.plot.band("month", spec=(90, None)).lines}

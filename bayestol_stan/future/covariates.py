@@ -74,7 +74,9 @@ def future_covariates(design: Design, newdata: Any, u: Any, v: Any) -> Covariate
         )
     frame = table.to_frame()
     rows = {name: frame[name].to_numpy() for name in needed}
-    u = encoder.matrix(encoder.formula.fixed, table)[0]
+    u, names = encoder.matrix(encoder.formula.fixed, table)
+    # By name, since a saved fit can outlive the order in which formulaic gives its columns.
+    u = u[:, [names.index(name) for name in design.fixed_names]]
     return Covariates(u, _by_term(design, columns), True, rows, tuple(notes))
 
 

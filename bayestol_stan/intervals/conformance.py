@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from scipy.special import ndtr
 from ..arrays import Floats
 from ..display import earned, percent, significant
 from .context import Context, Result
-from .interval import describe_range
+from .interval import describe_specification
 from .montecarlo import quantile
 
 
@@ -71,15 +70,14 @@ class Conformance(Result):
         return {name: getattr(self, name) for name in names}
 
     def sentences(self) -> list[str]:
-        limits = describe_range(
-            *(f"{limit:.10g}" if math.isfinite(limit) else None for limit in self.specification)
-        )
+        limits = describe_specification(self.specification)
         columns = (self.share_lower, self.mcse, self.ppm, self.ppm_upper, self.ppk, self.ppk_lower)
         scale = " on the log scale" if self.context.log_base else ""
         return [
-            f"With {percent(self.confidence)} confidence, at least {_share(bound, error)} of "
-            f"{self.context.subject}{self.context.place(row)} lie {limits}, so the rate outside is at most "
-            f"{_ppm(max(most, 0.001))}. Averaged over the posterior, that rate is {_ppm(ppm)}. "
+            f"With {percent(self.confidence)} confidence, at least {share_text(bound, error)} of "
+            f"{self.context.subject}{self.context.place(row)} lie {limits}, so the rate outside is "
+            f"{'at most ' if most >= 0.001 else ''}{ppm_text(most)} ppm. "
+            f"Averaged over the posterior, that rate is {ppm_text(ppm)} ppm. "
             f"Ppk{scale} is {significant(ppk)}, and with the same confidence at least {significant(least)}."
             for row, (bound, error, ppm, most, ppk, least) in enumerate(
                 zip(*map(np.atleast_1d, columns), strict=True)
@@ -87,12 +85,12 @@ class Conformance(Result):
         ]
 
 
-def _share(share: float, error: float) -> str:
+def share_text(share: float, error: float) -> str:
     if share > 0.999999:
         return "99.9999%"
     # Rounding must not turn a share that falls short of 100% into 100%.
     return earned(100 * share, 100 * max(1e-7, min(error, 1 - share))) + "%"
 
 
-def _ppm(rate: float) -> str:
-    return f"{significant(max(rate, 0.001), 2)} ppm" + (" or less" if rate < 0.001 else "")
+def ppm_text(rate: float) -> str:
+    return "under 0.001" if rate < 0.001 else significant(rate, 2)

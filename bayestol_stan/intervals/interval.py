@@ -22,6 +22,10 @@ def describe_range(lower: str | None, upper: str | None) -> str:
     )
 
 
+def describe_specification(spec: tuple[float, float]) -> str:
+    return describe_range(*(f"{limit:.10g}" if np.isfinite(limit) else None for limit in spec))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Interval(Result):
     """The limits and their Monte Carlo standard errors: floats, or arrays with one value a row of new data."""

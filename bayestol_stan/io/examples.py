@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import unknown_name
+from .reading.tables import read_table
 
 FOLDER = Path(__file__).parent / "datasets"
 
@@ -32,4 +33,4 @@ def load_dataset(name: str) -> pd.DataFrame:
     - "simulated_stability": simulated assays of six lots over 24 months. The true mean falls from 100.5 by
       0.22 a month, with standard deviations 0.6 (lot), 0.025 (slope) and 0.45 (residual).
     """
-    return pd.read_csv(dataset_path(name), float_precision="round_trip")
+    return read_table(dataset_path(name)).reset_index(drop=True)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Integers
+from ..arrays import Floats, Integers
 from ..display import earned, percent
 from ..intervals.interval import Interval
 from ..model.design import Design, RandomTerm
@@ -44,26 +44,30 @@ def _specification(ax: Axes, spec: tuple[float, float] | None) -> None:
         ax.axhline(limit, color=VERMILION, linestyle="--", **(named("Specification") if i == 0 else {}))
 
 
-def _claim(interval: Interval) -> str:
+def _claim(interval: Interval, place: str) -> str:
     confidence = (
         "on average" if interval.confidence is None else f"with {percent(interval.confidence)} confidence"
     )
-    return f"{percent(interval.content)} of {interval.context.subject}, {confidence}"
+    return f"{percent(interval.content)} of {interval.context.subject}{place}, {confidence}"
 
 
-def by_batch(ax: Axes, design: Design, interval: Interval, spec: tuple[float, float] | None) -> Axes:
+def by_batch(
+    ax: Axes, design: Design, shift: Floats, interval: Interval, spec: tuple[float, float] | None
+) -> Axes:
+    """`shift` moves each row to the covariates of the interval, so that the two can be compared."""
+    values = design.observed * design.log_base**shift if design.log_base else design.observed + shift
     term, rows = _batches(design), _shown_rows(design)
     many = len(rows) > 500
     position = term.codes[rows] + 0.3 * ((rows * 0.618034) % 1 - 0.5) if term else rows + 1.0
     ax.plot(
         position,
-        design.observed[rows],
+        values[rows],
         "o",
         color=GREY,
         alpha=0.4 if many else 0.7,
         markersize=2 if many else 5,
         markeredgewidth=0,
-        **named(_data_label(design, rows)),
+        **named(_data_label(design, rows) + (", adjusted to these covariates" if shift.any() else "")),
     )
     limits = [float(np.ravel(limit)[0]) for limit in (interval.lower, interval.upper)]
     finite = [limit for limit in limits if math.isfinite(limit)]
@@ -86,7 +90,7 @@ def by_batch(ax: Axes, design: Design, interval: Interval, spec: tuple[float, fl
         )
         ax.set_xlim(-0.6, len(term.levels) - 0.4)
     ax.ticklabel_format(axis="y", useOffset=False)
-    title = f"{_claim(interval)}{interval.context.place(0)}"
+    title = _claim(interval, interval.context.place(0))
     return finish(ax, title, interval, xlabel=term.group if term else "Row", ylabel=design.quantity)
 
 
@@ -154,6 +158,6 @@ def band(
     others = ", ".join(
         f"{name} = {column[0]}" for name, column in interval.context.rows.items() if name != time
     )
-    title = f"{_claim(interval)}, at each {time}{f' ({others})' if others else ''}"
+    title = _claim(interval, f" at each {time}" + (f" ({others})" if others else ""))
     ax.ticklabel_format(useOffset=False)
     return finish(ax, title, interval, xlabel=time, ylabel=design.quantity)

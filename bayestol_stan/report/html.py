@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..display import html_table, percent, significant
+from ..intervals.interval import describe_specification
 from ..io.atomic import writable, write_text
 from ..studies.analysis import Analysis
 from .plots import Plots
@@ -185,7 +186,7 @@ def _record(analysis: Analysis) -> dict[str, str]:
                 *target,
             ]
         ),
-        "Specification": f"{spec[0]:.10g} to {spec[1]:.10g}" if spec else "none",
+        "Specification": describe_specification(spec) if spec else "none",
         "Prior": fit._prior.name,
         "Seed": str(settings.seed),
         "Engine": f"{settings.engine} ({settings.engine_version}), {settings.program}.stan",

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import cycler, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -20,7 +22,7 @@ from ..studies.analysis import Question, read_spec
 from ..studies.request import Request
 from ..studies.shelf_life import ShelfLife, along, time_range
 from . import data_plots, posterior_plots
-from .style import axes_or_new, make_literal
+from .style import BLUE, LOT_COLOURS, axes_or_new, make_literal
 
 if TYPE_CHECKING:
     from ..result import Fit
@@ -46,8 +48,12 @@ class Plots:
 
     def interval(self, *, spec: Spec = None, ax: Axes | None = None, **options: Any) -> Axes:
         """The data by batch, with the tolerance interval and the specification."""
-        limits, (interval, _) = read_spec(spec), self._one_row(Request.of(options))
-        return data_plots.by_batch(axes_or_new(ax), self._design, interval, limits)
+        limits, request = read_spec(spec), Request.of(options)
+        interval, _ = self._one_row(request)
+        u, beta = request.resolve(self._design)[1].u, self._fit._draws.beta_mean.mean(axis=(0, 1))
+        return data_plots.by_batch(
+            axes_or_new(ax), self._design, (u - self._design.U) @ beta, interval, limits
+        )
 
     def band(self, time: str, *, spec: Spec = None, ax: Axes | None = None, **options: Any) -> Axes:
         """The pointwise band over a covariate, with the lots and, given `spec`, the shelf life."""
@@ -102,7 +108,9 @@ class Plots:
         from ..io.inference_data import plotted_groups
 
         groups = plotted_groups(self._fit, predictions=kind == "predictive")
-        figure = arviz_bridge.figure(kind, arviz_bridge.container(groups))
+        with rc_context({"axes.prop_cycle": cycler(color=[BLUE, *LOT_COLOURS])}), warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # between ArviZ and xarray; a user can do nothing
+            figure = arviz_bridge.figure(kind, arviz_bridge.container(groups))
         make_literal(figure)
         figure.set_layout_engine("constrained")
         return figure  # type: ignore[no-any-return]

@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from ..arrays import Floats
 from ..diagnostics.normality import Standardised
 from ..display import percent
 from ..intervals.coverage import coverage
@@ -90,7 +91,7 @@ def covered_set(ax: Axes, block: Block, interval: Interval, response: str) -> Ax
 def half_length(ax: Axes, block: Block, about_mean: Interval, shortest: Interval, response: str) -> Axes:
     marks = [_model_limits(interval) for interval in (about_mean, shortest)]
     centres = [(lower + upper) / 2 for lower, upper in marks]
-    reach = max(float(np.diff(np.quantile(block.nu, [0.25, 0.75]))[0]), 2 * abs(centres[1] - centres[0]))
+    reach = max(float(np.diff(np.quantile(block.nu, [0.1, 0.9]))[0]), 2 * abs(centres[1] - centres[0]))
     grid = np.sort(np.append(np.mean(centres) + reach * np.linspace(-1, 1, 81), centres))
     content, confidence = about_mean.content, about_mean.confidence or 0.5
     curve = [

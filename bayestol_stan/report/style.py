@@ -71,7 +71,11 @@ def finish(ax: Axes, title: str, result: Result | None = None, **labels: Any) ->
             entries,
             [str(entry.get_label()) for entry in entries],
             loc="upper center",
-            bbox_to_anchor=(0.5, -0.17),
+            bbox_to_anchor=(
+                0.5,
+                -0.42 if any(tick.get_rotation() for tick in ax.get_xticklabels()) else -0.17,
+            ),
+            markerscale=1.4,
             ncols=min(4, len(entries)),
             frameon=False,
             fontsize=9,
@@ -81,4 +85,4 @@ def finish(ax: Axes, title: str, result: Result | None = None, **labels: Any) ->
 
 def named(label: str) -> dict[str, Any]:
     """Arguments that put an artist in the legend."""
-    return {"label": literal(label, 45), "gid": "legend"}
+    return {"label": literal(label, 60), "gid": "legend"}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 from ..arguments import specification
 from ..display import earned, significant
 from ..errors import InputError
-from ..intervals.conformance import Conformance
+from ..intervals.conformance import Conformance, ppm_text, share_text
 from ..intervals.context import Context, Result
 from ..intervals.interval import Interval
 from ..model.columns import as_frame, column_names
@@ -23,7 +25,15 @@ if TYPE_CHECKING:
     from ..result import Fit
 
 _MOST_DEFAULT_ROWS = 12
+_WRITERS: dict[str, Callable[[float], str]] = {
+    "mcse": partial(significant, digits=2),
+    "shelf_life_mcse": partial(significant, digits=2),
+    "ppm": ppm_text,
+    "ppk": significant,
+    "ppk_lower": significant,
+}
 _SAID_IN_WORDS = [
+    "share_lower_mcse",
     "lower_mcse",
     "upper_mcse",
     "content",
@@ -176,6 +186,7 @@ class Analysis:
             added |= {f"{name}_lower": other.lower, f"{name}_upper": other.upper} if other else {}
         if conformance := self.conformance:
             added |= {name: getattr(conformance, name) for name in ("share_lower", "ppm", "ppk", "ppk_lower")}
+            added["share_lower_mcse"] = conformance.mcse
         if shelf_life := self.shelf_life:
             added |= {
                 "shelf_life": shelf_life.value,
@@ -193,20 +204,17 @@ class Analysis:
 def for_reading(table: pd.DataFrame) -> pd.DataFrame:
     """A table of results with the digits that they have earned, less the columns that the text gives."""
     shown = table.drop(columns=_SAID_IN_WORDS, errors="ignore")
-    for name in table.columns:
-        if name in ("lower", "upper", "width", "shelf_life") or name.startswith(
+    for name in shown.columns:
+        if name in ("lower", "upper", "width", "shelf_life", "share_lower") or name.startswith(
             ("classical_", "prediction_")
         ):
             error = next(e for e in (f"{name}_mcse", f"{name.split('_')[-1]}_mcse", "mcse") if e in table)
+            write = share_text if name == "share_lower" else earned
             shown[name] = [
-                "" if np.isnan(v) else earned(v, e) for v, e in zip(table[name], table[error], strict=True)
+                "" if np.isnan(v) else write(v, e) for v, e in zip(table[name], table[error], strict=True)
             ]
-        elif name in ("mcse", "shelf_life_mcse"):
-            shown[name] = ["" if np.isnan(value) else significant(value, 2) for value in table[name]]
-        elif name == "share_lower":
-            shown[name] = [
-                "" if np.isnan(value) else f"{np.floor(value * 1e5) / 1e5:.5f}" for value in table[name]
-            ]
+        elif name in _WRITERS:
+            shown[name] = ["" if np.isnan(value) else _WRITERS[name](value) for value in table[name]]
     return shown
 
 

@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..display import earned, percent, significant
 from ..errors import InputError, unknown_name
 from ..intervals.context import Context, Result
-from ..intervals.interval import Interval, describe_range
+from ..intervals.interval import Interval, describe_specification
 from ..model.columns import as_frame
 from ..model.design import Design
 
@@ -51,9 +51,7 @@ class ShelfLife(Result):
         return {"shelf_life": self.value} | rest
 
     def sentences(self) -> list[str]:
-        limits = describe_range(
-            *(f"{limit:.10g}" if math.isfinite(limit) else None for limit in self.specification)
-        )
+        limits = describe_specification(self.specification)
         claim = (
             f"at least {percent(self.content)} of {self.context.subject}{self.context.place(0)} lie {limits}"
         )
