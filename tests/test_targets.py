@@ -198,6 +198,7 @@ def test_bad_matrices(V, blocks, message):
         ("sleepstudy", {}, "lack 'Days'"),
         ("sleepstudy", {"newdata": {"Days": [1, None]}}, "no 'Days' in the row with index 1"),
         ("sleepstudy", {"newdata": {"Days": []}}, "no rows"),
+        ("sleepstudy", {"newdata": {"Days": 1e300}}, "beyond 1e"),
         ("sleepstudy", {"u": [1, 9]}, "Give v"),
         ("sleepstudy", {"u": [1], "v": [1, 9]}, "u needs 2 values"),
         ("sleepstudy", {"u": [1, 9], "newdata": {"Days": 9}}, "either newdata"),

@@ -88,6 +88,8 @@ class Conformance(Result):
 def share_text(share: float, error: float) -> str:
     if share > 0.999999:
         return "99.9999%"
+    if share < 0.000001:
+        return "0%"
     # Rounding must not turn a share that falls short of 100% into 100%.
     return earned(100 * share, 100 * max(1e-7, min(error, 1 - share))) + "%"
 

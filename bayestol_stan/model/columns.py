@@ -21,6 +21,7 @@ _LOCAL_NUMBER = re.compile(r"[+-]?[0-9][0-9.' ]*,[0-9.,]+")
 _PADDED = re.compile(r"0[0-9]+")
 _DIGITS = re.compile(r"([0-9]{1,18})")
 _MOST_SORTED_NATURALLY = 5_000
+_LARGEST = 1e100  # so that squares do not overflow
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ def as_frame(data: Any, what: str) -> pd.DataFrame:
     """A DataFrame from one, from another library's table, or from a dict of columns or single values."""
     if isinstance(data, pd.DataFrame):
         return data
+    if isinstance(data, pd.Series):  # one row of a table
+        data = data.to_dict()
     if isinstance(data, Mapping):
         try:
             single = all(np.ndim(value) == 0 for value in data.values())
@@ -200,9 +203,10 @@ def to_numbers(column: pd.Series, name: str, could_be_labels: bool = False) -> F
             rows = np.flatnonzero(np.isin(codes, bad))
             raise _not_a_number(name, texts[codes[rows[0]]], column.index, rows, could_be_labels)
         values = parsed[codes]
-    if np.isinf(values).any():
-        row = row_name(column.index, int(np.isinf(values).argmax()))
-        raise InputError(f"Column {quoted(name)} is infinite in {row}. Correct or remove that value.")
+    if (huge := np.abs(values) > _LARGEST).any():
+        size = "infinite" if np.isinf(values[huge][0]) else f"beyond {_LARGEST:g}"
+        row = row_name(column.index, int(huge.argmax()))
+        raise InputError(f"Column {quoted(name)} is {size} in {row}. Correct or remove that value.")
     return values
 
 

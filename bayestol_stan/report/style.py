@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
 
 from ..intervals.context import Result
 
@@ -67,14 +68,14 @@ def finish(ax: Axes, title: str, result: Result | None = None, **labels: Any) ->
     # matplotlib would drop a label that starts with an underscore, so the entries are gathered here.
     entries = [artist for artist in ax.get_children() if artist.get_gid() == "legend"]
     if entries:
+        slanted = max((len(t.get_text()) for t in ax.get_xticklabels() if t.get_rotation()), default=0)
         ax.legend(
             entries,
             [str(entry.get_label()) for entry in entries],
             loc="upper center",
-            bbox_to_anchor=(
-                0.5,
-                -0.42 if any(tick.get_rotation() for tick in ax.get_xticklabels()) else -0.17,
-            ),
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes
+            + ScaledTranslation(0, -0.42 - 0.055 * slanted, ax.figure.dpi_scale_trans),
             markerscale=1.4,
             ncols=min(4, len(entries)),
             frameon=False,
