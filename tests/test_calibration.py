@@ -26,6 +26,7 @@ def study(**options):
     defaults = {
         "sd": {"group": 1.0, "Residual": 1.0},
         "replicates": 8,
+        "draws": 1000,
         "content": 0.9,
         "seed": 1,
         "progress": False,
@@ -40,6 +41,7 @@ def test_an_exact_method_has_its_nominal_confidence_and_width():
         sd={"Residual": 2},
         coefficients={"Intercept": 7},
         replicates=300,
+        draws=1000,
         seed=1,
         content=0.9,
         confidence=0.7,
@@ -153,6 +155,7 @@ def test_a_log_response_is_scored_on_its_own_scale(serial):
         LAYOUT,
         sd={"group": 1.0, "Residual": 1.0},
         replicates=8,
+        draws=1000,
         content=0.9,
         seed=1,
         executor=serial,

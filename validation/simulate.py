@@ -26,6 +26,7 @@ def run_setting(setting: Setting) -> pd.DataFrame:
         content=CONTENT,
         confidence=CONFIDENCE,
         replicates=DATA_SETS,
+        draws=1000,
         seed=seed,
         checkpoint=_PROGRESS / f"{seed}.jsonl",
         progress=False,

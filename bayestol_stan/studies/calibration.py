@@ -142,7 +142,7 @@ def calibrate(
 
     The options are those of `Fit.tolerance_interval`, and:
     intervals: several to score on the same fits, as {label: options}, on top of the options given here.
-    replicates=1000, prior="default", seed=None, engine="embedded", chains=2, draws=1000, progress=True.
+    replicates=1000, prior="default", seed=None, engine="embedded", chains=2, draws=2000, progress=True.
     executor: any `concurrent.futures.Executor`. By default, a process for each core.
     checkpoint: a file that records each replicate. Run the same call again to resume or extend the study.
     """
@@ -200,7 +200,7 @@ def run_calibration(
     prior: str | Priors = "default",
     engine: str = "embedded",
     chains: int = 2,
-    draws: int = 1000,
+    draws: int = 2000,
     seed: int | None = None,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
