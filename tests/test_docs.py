@@ -33,7 +33,9 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     exec("\n".join(blocks(page, "python")), {})
     for line in "".join(blocks(page, "console")).splitlines():
         assert main(shlex.split(line)[1:]) == 0
-    assert "confidence" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert re.search(r"\d", printed)
+    assert "UNRELIABLE" not in printed
 
 
 @pytest.mark.parametrize("module", [fitting, population, priors], ids=lambda module: module.__name__)

@@ -139,6 +139,26 @@ def test_a_seed_repeats_a_fit_and_is_recorded(engine):
     ] in first.tolerance_interval().engine_version
 
 
+@pytest.mark.parametrize("first", ["main", "other"])
+def test_any_thread_can_fit_whichever_loaded_the_engine(first, engine):
+    """In a process of its own, since the fault that this guards against is a crash."""
+    cases = {name: FORMULAS[name] for name in ("pastes", "penicillin", "sleepstudy")}
+    script = f"""
+from concurrent.futures import ThreadPoolExecutor
+import bayestol_stan as bt
+
+def limit(case):
+    fit = bt.fit(case[1], bt.load_dataset(case[0]), chains=1, draws=20, seed=1, engine={engine!r})
+    return fit.summary()["mean"].tolist()
+
+with ThreadPoolExecutor(3) as pool:
+    order = [map, pool.map] if {first!r} == "main" else [pool.map, map]
+    print(*(list(run(limit, {list(cases.items())!r})) for run in order), sep="\\n")
+"""
+    one, other = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+    assert one == other
+
+
 def test_draws_keep_every_digit(engine):
     lp = example_fit("dyestuff", "default", engine).idata.sample_stats["lp"].to_numpy().ravel()
     assert np.mean([float(f"{value:.15g}") != value for value in lp[:1000]]) > 0.5

@@ -20,7 +20,7 @@ from .engine import MAX_TREE_DEPTH, OUTPUTS, STATISTICS, Report, Run
 from .programs import program_source
 
 _ITERATION = re.compile(r"Chain \[(\d+)\] Iteration: *(\d+)")
-_COMPILER = threading.Lock()
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @cache
@@ -29,21 +29,22 @@ def _compiled(program: str) -> str:
 
 
 def load_model(program: str, data: dict[str, Any]) -> Any:
-    with _COMPILER:
+    with _ONE_AT_A_TIME:
         return stanli.Model(mir=_compiled(program), data=data)
 
 
 class _ProgressLines(io.TextIOBase):
     """stanli reports progress only by printing it. What other threads print passes through."""
 
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: Report, chains: int) -> None:
         self.report, self.stdout, self.thread = report, sys.stdout, threading.current_thread()
-        self.done: dict[str, int] = {}
+        self.done = [0] * max(2, chains)
+        self.chains = chains
 
     def write(self, text: str) -> int:
         if match := _ITERATION.match(text):
-            self.done[match[1]] = int(match[2])
-            self.report(sum(self.done.values()))
+            self.done[int(match[1]) - 1] = int(match[2])
+            self.report(sum(self.done[: self.chains]))
         elif threading.current_thread() is not self.thread and text.strip():
             self.stdout.write(text + "\n")
         return len(text)
@@ -58,17 +59,22 @@ class Embedded:
     ) -> dict[str, Floats]:
         # Standard output is global, so only the main thread may borrow it.
         listener = (
-            _ProgressLines(report)
+            _ProgressLines(report, len(run.starts))
             if report and threading.current_thread() is threading.main_thread()
             else None
         )
+        # stanli runs a lone chain on the calling thread, and crashes there unless that thread loaded it.
+        # Its own threads are safe, and it uses them only for two chains or more, so a spare may run too.
+        chains = len(run.starts)
+        starts = run.starts if chains > 1 else run.starts * 2
+        redirect: Any = contextlib.redirect_stdout(listener) if listener else contextlib.nullcontext()
         try:
             model = load_model(program, data)
-            with contextlib.redirect_stdout(listener) if listener else contextlib.nullcontext():  # type: ignore[type-var]
+            with redirect, contextlib.nullcontext() if stanli.thread_safe() else _ONE_AT_A_TIME:
                 result = model.sample(
-                    chains=len(run.starts),
-                    parallel_chains=run.threads,
-                    inits=np.array([model.unconstrain(start) for start in run.starts]),
+                    chains=len(starts),
+                    parallel_chains=max(2, run.threads),
+                    inits=np.array([model.unconstrain(start) for start in starts]),
                     warmup=run.warmup,
                     samples=run.draws,
                     delta=run.target_acceptance,
@@ -80,4 +86,5 @@ class Embedded:
         except RuntimeError as error:
             raise EngineError(f"The embedded engine failed: {error}") from error
         output = {name: result.draws(name) for name in OUTPUTS if name in result.variables}
-        return output | {name: result[name].reshape(len(run.starts), -1) for name in STATISTICS}
+        output |= {name: result[name].reshape(len(starts), -1) for name in STATISTICS}
+        return {name: values[:chains] for name, values in output.items()}
