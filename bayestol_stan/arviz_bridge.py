@@ -6,10 +6,11 @@ import importlib
 import os
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -29,8 +30,20 @@ def arviz() -> Any:
             return importlib.import_module("arviz")
         except OSError:
             # 0.23 stamps a file in the user's cache on import, which fails in a read-only home or in a race.
-            with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, XDG_CACHE_HOME=folder):
+            with _temporary_cache_home():
                 return importlib.import_module("arviz")
+
+
+@contextmanager
+def _temporary_cache_home() -> Iterator[None]:
+    previous = os.environ.get("XDG_CACHE_HOME")
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CACHE_HOME"] = folder
+        try:
+            yield
+        finally:
+            del os.environ["XDG_CACHE_HOME"]
+            os.environ.update({} if previous is None else {"XDG_CACHE_HOME": previous})
 
 
 @cache

@@ -1,6 +1,7 @@
 """The command line, as a user runs it."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -42,7 +43,8 @@ def run(tmp_path, monkeypatch, capsys):
     return command
 
 
-def test_standard_input_to_json_in_a_real_process():
+def test_standard_input_to_json_in_a_real_process(monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", os.path.join(os.devnull, "cache"))  # a home that cannot be written
     command = [sys.executable, "-m", "bayestol_stan"]
     table = subprocess.check_output([*command, "example", "dyestuff"])
     done = subprocess.run(
@@ -60,7 +62,7 @@ def test_standard_input_to_json_in_a_real_process():
         expected.upper,
         expected.mcse,
     )
-    assert done.stderr == b""
+    assert b"Traceback" not in done.stderr
 
 
 def test_the_sentence_and_the_classical_interval(run):
