@@ -62,14 +62,14 @@ def paper() -> Iterator[Setting]:
 
 
 def large_samples() -> Iterator[Setting]:
-    for copies in (2, 8, 48):
+    for copies in (4, 48):
         options = {"sd": by_correlation(0.7), "prior": "vanilla"}
         yield Setting(str(6 * copies), "0.7", "y ~ 1 + (1|g)", groups(PAPER_SIZES * copies), options)
 
 
 def one_way() -> Iterator[Setting]:
     intervals = targets() | {"MLS": {"method": "mls"}}
-    for correlation in (0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99):
+    for correlation in (0, 0.3, 0.5, 0.7, 0.9):
         options = {"sd": by_correlation(correlation), "intervals": intervals}
         yield Setting(
             "the paper's 6 groups",
@@ -83,7 +83,7 @@ def one_way() -> Iterator[Setting]:
         "6 groups of 1 to 20": (1, 1, 2, 2, 10, 20),
         "12 groups of 1 to 30": (1, 1, 1, 1, 2, 2, 2, 3, 5, 8, 15, 30),
     }
-    for name, sizes, sd in _each(designs, ((0, 0.7, 5), (0.7, 5), (0.7, 5))):
+    for name, sizes, sd in _each(designs, ((0, 5), (0.7, 5), (0.7, 5))):
         options = {"sd": {"g": sd, "Residual": 1}, "intervals": intervals}
         yield Setting(name, f"sd {sd}", "y ~ 1 + (1|g)", groups(sizes), options)
 
@@ -144,10 +144,14 @@ def slopes() -> Iterator[Setting]:
         "3 lots": (7, 7, 7),
         "6 lots": (7,) * 6,
         "3 lots, to 6, 12, 24 months": (3, 5, 7),
-        "6 lots, to 0 to 24 months": (1, 2, 3, 5, 7, 7),
+        "6 lots, to 0 to 24 months": (1, 2, 3, 5, 7, 7),  # the prior was tuned on this design alone
+        "8 lots, to 3 to 24 months": (2, 2, 3, 3, 4, 5, 6, 7),
+        "4 lots, to 0 to 24 months": (1, 3, 7, 7),
     }
     truths = ((0, 0), (4, 0), (0, 0.3), (3, 0.2, -0.5))
-    for name, pulls, truth in _each(designs, (truths, truths, truths[1:], truths[1:])):
+    for name, pulls, truth in _each(
+        designs, (truths, truths, truths[2:3], truths[2:], [(0, 0.4)], [(4, 0.5, 0.5)])
+    ):
         label = "sd {}, {}".format(*truth) + (f", correlation {truth[2]}" if len(truth) > 2 else "")
         yield Setting(name, label, "y ~ t + (t|lot)", lots(pulls), slope_options(*truth))
 

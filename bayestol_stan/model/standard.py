@@ -9,23 +9,24 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Floats, group_sums, pooled_products
+from ..arrays import Floats, Integers, group_sums, pooled_products
 from ..errors import quoted
 from .design import Design, RandomTerm
 from .whitening import whiten
 
 _EM_ROUNDS = 12
 _DWARFS = 100
+_LEAST_INFORMATION = 0.15  # chosen by simulation: see docs/validation.md
 
 
 @dataclass(frozen=True, eq=False)
 class StandardTerm:
-    """A term with covariates = Z @ M. Z'Z is N/n times I, for n the harmonic mean of the level sizes."""
+    """A term with covariates = Z @ M, such that a typical level measures its coefficients on Z with unit noise."""
 
     term: RandomTerm
     Z: Floats
     M: Floats
-    typical_rows: float  # n
+    typical_rows: float  # the harmonic mean of the level sizes
     rough_covariance: Floats  # of the levels' own estimates of their coefficients on Z
 
 
@@ -86,26 +87,41 @@ def _standard_term(term: RandomTerm, unexplained: Floats) -> tuple[StandardTerm,
     W, T = whiten(term.covariates, term.names, f"random effects of {quoted(term.group)}")
     typical_rows = float(1 / np.mean(1 / term.counts))
     sums = group_sums(term.codes, W * unexplained[:, None], len(term.levels))
-    effects = sums / term.counts[:, None] if term.is_intercept else _level_fits(term, W, sums, unexplained)
+    if term.is_intercept:
+        effects, noise_root = sums / term.counts[:, None], np.full((1, 1), 1 / np.sqrt(typical_rows))
+    else:
+        products = pooled_products(term.codes, W, W, len(term.levels))
+        effects = _level_fits(term, W, products, sums, unexplained)
+        noise_root = np.linalg.cholesky(_typical_noise(products, term.counts))
     unexplained = unexplained - np.einsum("ij,ij->i", W, effects[term.codes])
     if term.size > 1:
         effects = effects - effects.mean(axis=0)
-    covariance = typical_rows * effects.T @ effects / max(1, len(term.levels) - 1)
+    scaled = np.linalg.solve(noise_root, effects.T)
+    covariance = scaled @ scaled.T / max(1, len(term.levels) - 1)
     # The default prior is the same in any rotation. Principal axes, largest first, sample best.
     spreads, axes = np.linalg.eigh(covariance)
     axes = axes[:, ::-1] if term.size > 1 else np.ones((1, 1))
-    root = np.sqrt(typical_rows)
-    rough = np.diag(np.maximum(spreads[::-1], 0))
-    return StandardTerm(term, W @ axes / root, root * axes.T @ T, typical_rows, rough), unexplained
+    rough, basis = np.diag(np.maximum(spreads[::-1], 0)), noise_root @ axes
+    return StandardTerm(term, W @ basis, np.linalg.solve(basis, T), typical_rows, rough), unexplained
 
 
-def _level_fits(term: RandomTerm, W: Floats, sums: Floats, response: Floats) -> Floats:
+def _typical_noise(products: Floats, counts: Integers) -> Floats:
+    """The mean covariance of the levels' own least-squares coefficients, over σ².
+
+    A level that barely sees some direction, such as a lot with one time point, would make it infinite. So
+    each level's information for a row is held to at least a share of the average row's, in every direction.
+    """
+    information, directions = np.linalg.eigh(products / counts[:, None, None])
+    information = np.maximum(information, _LEAST_INFORMATION) * counts[:, None]
+    return np.asarray(((directions / information[:, None]) @ directions.mT).mean(axis=0))
+
+
+def _level_fits(term: RandomTerm, W: Floats, products: Floats, sums: Floats, response: Floats) -> Floats:
     """Each level's own coefficients. A slight ridge serves the levels that have too few rows for them.
 
     Where one direction dwarfs the noise, the ridge would tilt the principal axes enough to slow the
     sampler badly, so rounds of EM take its place.
     """
-    products = pooled_products(term.codes, W, W, len(term.levels))
     effects = np.linalg.solve(products + 0.02 * term.counts.min() * np.eye(term.size), sums[..., None])[
         ..., 0
     ]

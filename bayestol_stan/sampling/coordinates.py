@@ -54,8 +54,8 @@ def _inner_projection(standard: StandardDesign) -> Floats:
     for outer, rows in zip(standard.terms, standard.spans, strict=True):
         for inner, columns in zip(standard.terms, standard.spans, strict=True):
             if inner.term.is_inside(outer.term):
-                scale = np.sqrt(outer.typical_rows * inner.typical_rows) / len(outer.Z)
-                projection[rows, columns] = scale * outer.Z.T @ inner.Z
+                seen = np.linalg.solve(outer.Z.T @ outer.Z, outer.Z.T @ inner.Z)
+                projection[rows, columns] = np.sqrt(inner.typical_rows / outer.typical_rows) * seen
     return projection
 
 
