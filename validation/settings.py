@@ -62,14 +62,14 @@ def paper() -> Iterator[Setting]:
 
 
 def large_samples() -> Iterator[Setting]:
-    for copies in (4, 48):
+    for copies in (1, 4, 16, 64):
         options = {"sd": by_correlation(0.7), "prior": "vanilla"}
         yield Setting(str(6 * copies), "0.7", "y ~ 1 + (1|g)", groups(PAPER_SIZES * copies), options)
 
 
 def one_way() -> Iterator[Setting]:
     intervals = targets() | {"MLS": {"method": "mls"}}
-    for correlation in (0, 0.3, 0.5, 0.7, 0.9):
+    for correlation in (0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99):
         options = {"sd": by_correlation(correlation), "intervals": intervals}
         yield Setting(
             "the paper's 6 groups",
@@ -83,7 +83,7 @@ def one_way() -> Iterator[Setting]:
         "6 groups of 1 to 20": (1, 1, 2, 2, 10, 20),
         "12 groups of 1 to 30": (1, 1, 1, 1, 2, 2, 2, 3, 5, 8, 15, 30),
     }
-    for name, sizes, sd in _each(designs, ((0, 5), (0.7, 5), (0.7, 5))):
+    for (name, sizes), sd in product(designs.items(), (0, 0.7, 5)):
         options = {"sd": {"g": sd, "Residual": 1}, "intervals": intervals}
         yield Setting(name, f"sd {sd}", "y ~ 1 + (1|g)", groups(sizes), options)
 
@@ -150,7 +150,7 @@ def slopes() -> Iterator[Setting]:
     }
     truths = ((0, 0), (4, 0), (0, 0.3), (3, 0.2, -0.5))
     for name, pulls, truth in _each(
-        designs, (truths, truths, truths[2:3], truths[2:], [(0, 0.4)], [(4, 0.5, 0.5)])
+        designs, (truths, truths, truths[1:], truths, [(0, 0.4), (4, 0)], [(0, 0.4), (4, 0.5, 0.5)])
     ):
         label = "sd {}, {}".format(*truth) + (f", correlation {truth[2]}" if len(truth) > 2 else "")
         yield Setting(name, label, "y ~ t + (t|lot)", lots(pulls), slope_options(*truth))

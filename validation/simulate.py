@@ -51,4 +51,5 @@ def run_study(name: str) -> None:
             f"{name}: {worst.design}; {worst.truth}: lowest {worst.confidence:.3f} ({worst.interval})",
             flush=True,
         )
+    RESULTS.mkdir(exist_ok=True)
     pd.concat(tables).to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.5g")
