@@ -1,7 +1,15 @@
 """Posteriors on a grid, with no sampling and no code from the package."""
 
+import functools
+
 import numpy as np
 from scipy import optimize, special, stats
+
+
+@functools.cache
+def radii(content):
+    offsets = np.linspace(0, 8, 4001)
+    return offsets, np.sqrt(stats.ncx2.ppf(content, 1, offsets**2))
 
 
 class Grid:
@@ -16,8 +24,7 @@ class Grid:
         self.centre = self.weight @ self.mean
 
     def half_length(self, centre, content, confidence):
-        x = np.linspace(0, 8, 4001)
-        r = np.sqrt(stats.ncx2.ppf(content, 1, x**2))
+        x, r = radii(content)
 
         def held(half):
             ratio = half / self.tau

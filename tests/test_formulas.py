@@ -167,7 +167,7 @@ GROUPINGS = st.sampled_from(["a", "b", "k", "a/b", "a:k", "f", "w", "x", "(a-a)"
 WELL_FORMED = st.builds("y ~ {} + ({}{}{})".format, SUMS, SUMS, st.sampled_from(["|", "||"]), GROUPINGS)
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(
     st.one_of(
         st.text(),

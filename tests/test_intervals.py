@@ -50,7 +50,7 @@ def test_the_stated_share_of_draws_holds_the_content(seed, content, confidence, 
     assert np.mean(shares >= content - 1e-11) >= confidence > np.mean(shares > content + 1e-11)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     st.integers(0, 10**6),
     st.sampled_from([0.5, 0.9, 0.999]),

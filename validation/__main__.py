@@ -2,11 +2,12 @@
 
 import argparse
 
-from . import published, tables
+from . import published, quadrature, tables
 from .settings import STUDIES
 from .simulate import run_study
 
 TABLES = dict.fromkeys(tables.FAMILIES, tables.default_prior) | {
+    "quadrature": quadrature.run,
     "paper": tables.paper,
     "large-samples": tables.large_sample_result,
     "published": published.run,
