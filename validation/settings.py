@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+DATA_SETS = 1000
 PAPER_SIZES = (2, 3, 4, 2, 3, 4)
 MONTHS = (0, 3, 6, 9, 12, 18, 24)
 
@@ -21,6 +22,7 @@ class Setting:
     formula: str
     layout: pd.DataFrame
     options: dict[str, Any] = field(default_factory=dict)  # for bt.calibrate
+    data_sets: int = DATA_SETS
 
 
 def targets(*inner: str) -> dict[str, dict[str, Any]]:
@@ -173,6 +175,20 @@ def other_slopes() -> Iterator[Setting]:
     yield Setting("4 lots of 2 packs, nested", "sd 3, 0.2, 2, 0.1", "y ~ t + (t|lot/pack)", packs, options)
 
 
+def second_look() -> Iterator[Setting]:
+    """The settings that missed a target, on new data sets, and a balanced design to set beside the nested one."""
+    known = {(s.design, s.truth): s for study in (one_way, nested, paper) for s in study()}
+    unbalanced = known["5 batches of 1 to 4 casks", "sd 6, 3"]
+    even = pd.DataFrame([cell for cell in product(range(5), range(2)) for _ in range(2)], columns=["a", "b"])
+    for setting in (
+        known["the paper's 6 groups", "correlation 0.7"],
+        unbalanced,
+        replace(unbalanced, design="5 batches of 2 casks, balanced", layout=even),
+        known["px", "0.5"],
+    ):
+        yield replace(setting, data_sets=5 * DATA_SETS)
+
+
 STUDIES = {
     "slopes": slopes,
     "crossed": crossed,
@@ -181,4 +197,5 @@ STUDIES = {
     "one-way": one_way,
     "paper": paper,
     "large-samples": large_samples,
+    "second-look": second_look,
 }

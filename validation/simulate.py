@@ -10,22 +10,23 @@ import pandas as pd
 
 import bayestol_stan as bt
 
-from .settings import STUDIES, Setting
+from .settings import DATA_SETS, STUDIES, Setting
 
 RESULTS = Path(__file__).parent / "results"
 _PROGRESS = Path(__file__).parent / ".progress"
-CONTENT, CONFIDENCE, DATA_SETS = 0.90, 0.95, 1000
+CONTENT, CONFIDENCE = 0.90, 0.95
 
 
 def run_setting(setting: Setting) -> pd.DataFrame:
-    seed = zlib.crc32(f"{setting.design} {setting.truth}".encode())
+    repeat = "" if setting.data_sets == DATA_SETS else f" {setting.data_sets}"  # shares no data set
+    seed = zlib.crc32(f"{setting.design} {setting.truth}{repeat}".encode())
     _PROGRESS.mkdir(exist_ok=True)
     study = bt.calibrate(
         setting.formula,
         setting.layout,
         content=CONTENT,
         confidence=CONFIDENCE,
-        replicates=DATA_SETS,
+        replicates=setting.data_sets,
         draws=1000,
         seed=seed,
         checkpoint=_PROGRESS / f"{seed}.jsonl",

@@ -11,8 +11,8 @@ import bayestol_stan as bt
 from bayestol_stan.report.style import BLUE, GREY, VERMILION
 
 from .pages import DOCS, publish
-from .settings import large_samples
-from .simulate import CONFIDENCE, CONTENT, DATA_SETS, RESULTS
+from .settings import DATA_SETS, large_samples
+from .simulate import CONFIDENCE, CONTENT, RESULTS
 
 FAMILIES = ("one-way", "nested", "crossed", "slopes", "other-slopes")
 FLOOR = 0.94 - 2 * np.sqrt(0.94 * 0.06 / DATA_SETS)
@@ -115,6 +115,28 @@ def _plot(cells: pd.DataFrame) -> None:
     ax.set_xlabel("Share of intervals that held their content")
     figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     figure.savefig(DOCS / "images" / "confidence.png", dpi=100)
+
+
+def second_look() -> None:
+    results = _results("second-look")
+    results = results[~results.interval.isin(["MLS", "wolfinger", "krishnamoorthy-mathew"])]
+    results["text"] = [f"{row.confidence:.3f} ± {row.standard_error:.3f}" for row in results.itertuples()]
+    px = results.design == "px"
+    _publish(
+        "second-look",
+        [
+            {"Design": design, "Truth": truth}
+            | dict(zip(part.interval.str.capitalize(), part.text, strict=True))
+            for (design, truth), part in results[~px].groupby(["design", "truth"], sort=False)
+        ],
+    )
+    found = results[px].set_index("interval").text
+    publish(
+        "validation.md",
+        "second-look-px",
+        f"On {results[px].data_sets.iloc[0]:,} new data sets, `px` at correlation 0.5 gives {found['mean']} "
+        f"about the mean and {found['optimal']} for the shortest interval.",
+    )
 
 
 def paper() -> None:
