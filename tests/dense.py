@@ -54,13 +54,19 @@ def log_sd_density(prior, sd):
     return -np.log(sd)
 
 
-def typical_information(term):
-    """M'M: the harmonic mean of the levels' Z'Z, each first raised to 0.15 of an average level of its size."""
-    Z, noises = term.covariates, []
+def typical_information(term, design):
+    """M'M: the harmonic mean of the levels' Z'Z, each first raised to 0.15 of an average level of its size.
+
+    The coefficients of the other terms on the same grouping count as unknown.
+    """
+    siblings = [other for other in design.terms if other is not term and other.group == term.group]
+    Z, noises = np.hstack([member.covariates for member in (term, *siblings)]), []
+    if np.linalg.matrix_rank(Z) < Z.shape[1]:
+        Z = term.covariates
     for rows in (Z[term.codes == level] for level in range(len(term.levels))):
         shares, vectors = linalg.eigh(rows.T @ rows, len(rows) * Z.T @ Z / len(Z))
         noises.append(vectors / np.maximum(shares, 0.15) @ vectors.T)
-    return np.linalg.inv(np.mean(noises, axis=0))
+    return np.linalg.inv(np.mean(noises, axis=0)[: term.size, : term.size])
 
 
 def log_covariance_density(design, priors, covariances, sigma):
@@ -74,7 +80,7 @@ def log_covariance_density(design, priors, covariances, sigma):
         q, Z, sds = term.size, term.covariates, np.sqrt(np.diag(D))
         stated = [priors.sd[name] for name in term.components]
         if not any(stated) and not priors.correlations.get(term):
-            M = linalg.cholesky(typical_information(term))
+            M = linalg.cholesky(typical_information(term, design))
             G, F = M @ D @ M.T / sigma**2, np.eye(q)
             for inner, inner_D in zip(design.terms, covariances, strict=True):
                 nested = pd.Series(term.codes).groupby(inner.codes).nunique().max() == 1
@@ -84,7 +90,7 @@ def log_covariance_density(design, priors, covariances, sigma):
             total += -0.5 * np.linalg.slogdet(G)[1] - (q - 0.5) * np.linalg.slogdet(F + G)[1]
             total -= q * (q + 1) * np.log(sigma)
             continue
-        for prior, sd, worth in zip(stated, sds, np.diag(typical_information(term)), strict=True):
+        for prior, sd, worth in zip(stated, sds, np.diag(typical_information(term, design)), strict=True):
             alone = -0.5 * np.log1p(worth * sd**2 / sigma**2) - np.log(sigma)
             total += log_sd_density(prior, sd) if prior else alone
         if q > 1:

@@ -12,6 +12,7 @@ import bayestol_stan as bt
 from bayestol_stan.model.design import build_design
 from bayestol_stan.model.formula import parse_formula
 from bayestol_stan.model.priors import PriorsInForce, SharedNormal, as_priors
+from bayestol_stan.model.standard import standardise
 from bayestol_stan.sampling.embedded import load_model
 from bayestol_stan.sampling.programs import prepare
 
@@ -29,6 +30,9 @@ CASES = [
     ("y ~ x + (x|c)", "general"),
     ("y ~ x + (0 + x|b)", "general"),
     ("y ~ x + (x||b)", "general"),
+    ("y ~ x + (x|a) + (0+w|a)", "general"),
+    ("y ~ x + (x||a/b)", "general"),
+    ("y ~ x + (1|a) + (0+f||a)", "general"),
     ("y ~ w + (w|a/b)", "general"),
     ("y ~ x + (x + w|b)", "general"),
     ("y ~ x + (f||a) + (x|k)", "general"),
@@ -130,6 +134,17 @@ def test_pooled_trees_match_the_dense_model(formula):
     )
     problem = check_density(formula, table, "default", "auto", rng)
     assert problem.data["nodes"][-1] < 40
+
+
+def test_the_default_for_uncorrelated_terms_knows_the_noise_in_a_lots_own_line():
+    t = np.array([0, 3, 6, 9, 12, 18, 24])
+    y = np.random.default_rng(9).normal(size=28)
+    table = pd.DataFrame({"lot": np.repeat(range(4), 7), "t": np.tile(t, 4), "y": y})
+    terms = standardise(build_design(parse_formula("y ~ t + (t||lot)"), table)).terms
+    squares = np.sum((t - t.mean()) ** 2)
+    assert {term.term.components[0]: term.M.item() ** -2 for term in terms} == pytest.approx(
+        {"lot": 1 / 7 + t.mean() ** 2 / squares, "t|lot": 1 / squares}
+    )
 
 
 def test_many_group_sizes_match_the_dense_model():

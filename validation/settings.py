@@ -160,8 +160,15 @@ def slopes() -> Iterator[Setting]:
 
 def other_slopes() -> Iterator[Setting]:
     at = {"newdata": {"t": [0, 24, 36]}}
-    options = at | {"sd": {"lot": 2, "t|lot": 0.2, "Residual": 1}, "intervals": targets()}
-    yield Setting("4 lots, uncorrelated", "sd 2, 0.2", "y ~ t + (t||lot)", lots((4, 5, 7, 7)), options)
+    for pulls, level, slope in (
+        ((4, 5, 7, 7), 2, 0.2),  # the prior for uncorrelated terms was chosen on these two designs
+        ((7,) * 6, 1.3, 0.2),
+        ((2, 4, 5, 7, 7), 2, 0.3),
+        ((5,) * 10, 0, 0.2),
+    ):
+        options = at | {"sd": {"lot": level, "t|lot": slope, "Residual": 1}, "intervals": targets()}
+        name = f"{len(pulls)} lots, uncorrelated"
+        yield Setting(name, f"sd {level}, {slope}", "y ~ t + (t||lot)", lots(pulls), options)
     options = at | {
         "sd": {"lot": 3, "t|lot": 0.2, "I(t^2)|lot": 0.005, "Residual": 1},
         "intervals": targets(),

@@ -72,6 +72,9 @@ class RandomTerm:
         parents = outer.codes[self.sample_rows]
         return parents if np.array_equal(parents[self.codes], outer.codes) else None
 
+    def has_grouping_of(self, other: RandomTerm) -> bool:
+        return np.array_equal(self.codes, other.codes)
+
     def is_inside(self, outer: RandomTerm) -> bool:
         return len(self.levels) > len(outer.levels) and self.parents_in(outer) is not None
 

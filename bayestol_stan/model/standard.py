@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats, Integers, group_sums, pooled_products
-from ..errors import quoted
+from ..errors import InputError, quoted
 from .design import Design, RandomTerm
 from .whitening import whiten
 
@@ -68,11 +68,12 @@ def standardise(design: Design) -> StandardDesign:
 
     terms, unexplained = [], residuals
     for term in sorted(design.terms, key=lambda term: len(term.levels)):
-        standard, unexplained = _standard_term(term, unexplained)
+        siblings = [other for other in design.terms if other is not term and other.has_grouping_of(term)]
+        standard, unexplained = _standard_term(term, siblings, unexplained)
         terms.append(standard)
 
     def sharing(term: RandomTerm) -> list[StandardTerm]:
-        return [other for other in terms if np.array_equal(other.term.codes, term.codes)]
+        return [other for other in terms if other.term.has_grouping_of(term)]
 
     def effects(grouping: list[StandardTerm]) -> int:
         return sum(len(standard.term.levels) * standard.term.size for standard in grouping)
@@ -82,7 +83,9 @@ def standardise(design: Design) -> StandardDesign:
     return StandardDesign(design, X, T, least_squares, residuals, (*first, *rest), len(first))
 
 
-def _standard_term(term: RandomTerm, unexplained: Floats) -> tuple[StandardTerm, Floats]:
+def _standard_term(
+    term: RandomTerm, siblings: list[RandomTerm], unexplained: Floats
+) -> tuple[StandardTerm, Floats]:
     """Also returns what remains of the response once rough effects of this term are taken out."""
     W, T = whiten(term.covariates, term.names, f"random effects of {quoted(term.group)}")
     typical_rows = float(1 / np.mean(1 / term.counts))
@@ -93,6 +96,8 @@ def _standard_term(term: RandomTerm, unexplained: Floats) -> tuple[StandardTerm,
         products = pooled_products(term.codes, W, W, len(term.levels))
         effects = _level_fits(term, W, products, sums, unexplained)
         noise_root = np.linalg.cholesky(_typical_noise(products, term.counts))
+    if siblings and (noise := _noise_beside(term, siblings, T)) is not None:
+        noise_root = np.linalg.cholesky(noise)
     unexplained = unexplained - np.einsum("ij,ij->i", W, effects[term.codes])
     if term.size > 1:
         effects = effects - effects.mean(axis=0)
@@ -114,6 +119,23 @@ def _typical_noise(products: Floats, counts: Integers) -> Floats:
     information, directions = np.linalg.eigh(products / counts[:, None, None])
     information = np.maximum(information, _LEAST_INFORMATION) * counts[:, None]
     return np.asarray(((directions / information[:, None]) @ directions.mT).mean(axis=0))
+
+
+def _noise_beside(term: RandomTerm, siblings: list[RandomTerm], T: Floats) -> Floats | None:
+    """The typical noise in a term's whitened coefficients, when each level must fit its siblings' too.
+
+    In (t||lot) a lot's intercept is known less well than its mean. None if the covariates are collinear, as
+    in (1|g) + (0+f||g), since no level can then fit them all.
+    """
+    together = [term, *siblings]
+    names = [name for member in together for name in member.names]
+    try:
+        W, joint_T = whiten(np.hstack([member.covariates for member in together]), names, "random effects")
+    except InputError:
+        return None
+    own = T @ np.linalg.inv(joint_T)[: term.size]
+    noise = _typical_noise(pooled_products(term.codes, W, W, len(term.levels)), term.counts)
+    return np.asarray(own @ noise @ own.T)
 
 
 def _level_fits(term: RandomTerm, W: Floats, products: Floats, sums: Floats, response: Floats) -> Floats:
