@@ -89,6 +89,7 @@ data {
   vector<lower=0>[Q] pace;
   real<lower=0> residual_pace; // about the posterior standard deviation of log_variance
   vector<lower=0>[Q] rows_worth;
+  matrix<lower=0>[Q, Q] seen; // how much of each level's g shows in each level's means
   array[Q + 1] int<lower=0, upper=3> family;
   vector<lower=0>[Q + 1] shape;
   vector<lower=0>[Q + 1] scale;
@@ -112,7 +113,7 @@ model {
   real variance = exp(log_variance);
   vector[Q] g = variance_ratios(spread, knee, pace);
   vector[Q] theta2 = g ./ rows_worth;
-  vector[Q] total = 1 + cumulative_sum(g);
+  vector[Q] total = 1 + seen * g;
   vector[m * m + 1] reduced = eliminate_levels(theta2, within, inverse_size, groups, between, basis,
                                                children, constant, child_sums, nodes, offsets,
                                                copies, first_child);

@@ -86,7 +86,9 @@ def log_covariance_density(design, priors, covariances, sigma):
                 nested = pd.Series(term.codes).groupby(inner.codes).nunique().max() == 1
                 if nested and len(inner.levels) > len(term.levels):
                     seen = M @ np.linalg.lstsq(Z, inner.covariates)[0]
-                    F += size(inner) / size(term) * seen @ inner_D @ seen.T / sigma**2
+                    children = pd.Series(inner.codes).groupby(term.codes).nunique()
+                    share = max(size(inner) / size(term), 1 / stats.hmean(children))
+                    F += share * seen @ inner_D @ seen.T / sigma**2
             total += -0.5 * np.linalg.slogdet(G)[1] - (q - 0.5) * np.linalg.slogdet(F + G)[1]
             total -= q * (q + 1) * np.log(sigma)
             continue

@@ -147,6 +147,17 @@ def test_the_default_for_uncorrelated_terms_knows_the_noise_in_a_lots_own_line()
     )
 
 
+def test_the_default_for_batches_of_one_cask_counts_all_of_the_cask_variance():
+    """Four batches have one cask of six rows, and two have six casks of one row."""
+    a = np.repeat(range(6), 6)
+    b = np.where(a < 4, 0, np.tile(range(6), 6))
+    rng = np.random.default_rng(10)
+    table = pd.DataFrame({"a": a, "b": b, "y": rng.normal(size=36)})
+    data = check_density("y ~ 1 + (1|a/b)", table, "default", "auto", rng).data
+    cask, batch = data["rows_worth"]
+    assert data["seen"][1, 0] * cask / batch == pytest.approx((4 + 2 / 6) / 6)
+
+
 def test_many_group_sizes_match_the_dense_model():
     rng = np.random.default_rng(7)
     b = np.repeat(np.arange(30), np.arange(1, 31))

@@ -91,11 +91,13 @@ def one_way() -> Iterator[Setting]:
 
 
 def nested() -> Iterator[Setting]:
-    designs = {  # the replicates in each cask of each batch
+    designs = {  # the replicates in each cask of each batch; the prior was chosen on the first two
         "5 batches of 1 to 4 casks": ([3], [1, 2], [2, 2, 1], [1, 4], [3, 1, 2, 2]),
+        "6 batches of 1 or 6 casks": ([6], [6], [6], [6], [1] * 6, [1] * 6),
+        "8 batches of 1 to 5 casks": ([4], [8], [5], [3, 3], [6, 2], [1, 1, 1], [1, 2, 1, 1], [1] * 5),
         "3 batches of 1 to 6 casks": ([2], [1, 3], [2, 1, 4, 2, 3, 2]),
     }
-    truths = (((0, 0), (1, 1), (4, 0), (0, 4), (6, 3)), ((4, 0), (6, 3)))
+    truths = (((0, 0), (1, 1), (4, 0), (0, 4), (6, 3)), [(6, 3)], ((4, 2), (8, 2)), ((4, 0), (6, 3)))
     for name, batches, (outer, inner) in _each(designs, truths):
         rows = [
             (a, b) for a, casks in enumerate(batches) for b, count in enumerate(casks) for _ in range(count)
@@ -183,17 +185,10 @@ def other_slopes() -> Iterator[Setting]:
 
 
 def second_look() -> Iterator[Setting]:
-    """The settings that missed a target, on new data sets, and a balanced design to set beside the nested one."""
-    known = {(s.design, s.truth): s for study in (one_way, nested, paper) for s in study()}
-    unbalanced = known["5 batches of 1 to 4 casks", "sd 6, 3"]
-    even = pd.DataFrame([cell for cell in product(range(5), range(2)) for _ in range(2)], columns=["a", "b"])
-    for setting in (
-        known["the paper's 6 groups", "correlation 0.7"],
-        unbalanced,
-        replace(unbalanced, design="5 batches of 2 casks, balanced", layout=even),
-        known["px", "0.5"],
-    ):
-        yield replace(setting, data_sets=5 * DATA_SETS)
+    """The settings that missed a target, on new data sets."""
+    known = {(s.design, s.truth): s for study in (one_way, paper) for s in study()}
+    for key in (("the paper's 6 groups", "correlation 0.7"), ("px", "0.5")):
+        yield replace(known[key], data_sets=5 * DATA_SETS)
 
 
 STUDIES = {

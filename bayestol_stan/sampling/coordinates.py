@@ -44,10 +44,20 @@ def _rows_worth(term: StandardTerm) -> Floats:
     return (term.M**2).sum(axis=0)
 
 
+def _surviving_share(inner: StandardTerm, outer: StandardTerm) -> float:
+    """How much of an inner term's variance is left in a typical outer level's mean.
+
+    Counting rows and counting inner levels agree in a balanced design. Elsewhere the larger keeps the
+    confidence: rows alone understate it where a batch has many replicates of a single cask.
+    """
+    children = np.bincount(outer.term.codes[inner.term.sample_rows])
+    return max(inner.typical_rows / outer.typical_rows, float(np.mean(1 / children)))
+
+
 def _inner_projection(standard: StandardDesign) -> Floats:
     """Rows give the noise that the terms nested in a term add to its coefficients.
 
-    For intercepts this is the default prior's F = 1 + Σ G. With slopes, the inner term's covariates are
+    For balanced intercepts this is the default prior's F = 1 + Σ G. With slopes, the inner term's covariates are
     projected on to the outer term's.
     """
     projection = linalg.block_diag(*(0 * term.M for term in standard.terms))
@@ -55,7 +65,7 @@ def _inner_projection(standard: StandardDesign) -> Floats:
         for inner, columns in zip(standard.terms, standard.spans, strict=True):
             if inner.term.is_inside(outer.term):
                 seen = np.linalg.solve(outer.Z.T @ outer.Z, outer.Z.T @ inner.Z)
-                projection[rows, columns] = np.sqrt(inner.typical_rows / outer.typical_rows) * seen
+                projection[rows, columns] = np.sqrt(_surviving_share(inner, outer)) * seen
     return projection
 
 
@@ -97,7 +107,7 @@ class Coordinates:
                 rows.append(np.append(unit * to_beta[j], mean - standard.least_squares[j]) / sd)
         return np.reshape(rows, (len(rows), len(to_beta) + 1))
 
-    def data(self, general: bool) -> dict[str, Any]:
+    def data(self, program: str) -> dict[str, Any]:
         reduced = self.reduced
         data = {
             "Q": len(self.knee),
@@ -113,7 +123,9 @@ class Coordinates:
         for name, kind in (("known", Normal), ("shared", SharedNormal)):
             rows = np.pad(self._prior_rows(kind), ((0, 0), (reduced.others, 0)))
             data |= {f"n_{name}": len(rows), name: rows.T @ rows}
-        if general:
+        if program == "nested":
+            data["seen"] = np.eye(len(self.inner)) + self.inner**2
+        if program == "general":
             terms = reduced.standard.terms
             blocks = zip(terms, self.joint, strict=True)
             coding = linalg.block_diag(

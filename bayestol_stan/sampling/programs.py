@@ -96,4 +96,4 @@ def prepare(
     reduced = eliminate(standard, keep_others=program == "general")
     coordinates = Coordinates(reduced, priors)
     data = {"N": len(design.y), "p": len(design.fixed_names)} | _LIKELIHOOD_DATA[program](reduced)
-    return Problem(program, data | coordinates.data(program == "general"), reduced, coordinates)
+    return Problem(program, data | coordinates.data(program), reduced, coordinates)
