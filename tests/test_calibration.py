@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from conftest import example_fit
-from scipy import special
+from scipy import special, stats
 
 import bayestol_stan as bt
 from bayestol_stan.studies import replicates
@@ -65,6 +65,15 @@ def test_the_default_prior_keeps_its_confidence_on_the_paper_s_design():
     assert result.failed == 0
     assert (result.confidence > 0.94 - 3 * np.sqrt(0.94 * 0.06 / 250)).all()
     assert result.mean_width[0] == pytest.approx(result.mean_width[3], rel=0.03)
+
+
+def test_a_study_with_no_miss_does_not_claim_certainty(serial):
+    every = study(executor=serial, sd={"group": 0.0, "Residual": 1.0}, confidence=0.99)
+    assert every.confidence == 1
+    bound = stats.binomtest(8, 8, alternative="greater").proportion_ci().low
+    assert 0.687 < bound < 0.688
+    assert "at least 0.687" in str(every)
+    assert "not certainty" not in str(study(executor=serial, confidence=0.05))
 
 
 def test_the_answer_does_not_depend_on_the_workers(serial):

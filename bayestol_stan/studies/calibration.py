@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections import Counter
@@ -114,6 +115,12 @@ class Calibration:
             named = ", ".join(f"{name} {count:,}" for name, count in counts.most_common())
             lines.append(
                 f"Failed checks: {named}. Those fits count as they came out, and as misses in worst_case."
+            )
+        if np.any(self.confidence == 1):
+            bound = math.floor(1000 * 0.05 ** (1 / self.replicates)) / 1000  # Clopper and Pearson's
+            lines.append(
+                "Note: Where every interval held, a standard error of 0 is not certainty. This many data sets "
+                f"show only that the confidence is at least {bound:.3f} (exact 95% lower bound)."
             )
         return lines
 
