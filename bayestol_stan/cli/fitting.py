@@ -58,7 +58,7 @@ def fit(arguments: Namespace) -> int:
     notes += label_notes(labels, arguments.by)
     answers: dict[str, Answer | str] = {}
     for (code, rows), suffix in zip(
-        table.groupby(labels.codes), _suffixes(labels.levels, labels.codes.min() < 0), strict=True
+        table.groupby(labels.codes), _suffixes(labels.levels, int(labels.codes.min()) < 0), strict=True
     ):
         if code < 0:
             answers[_NO_LABEL] = (
