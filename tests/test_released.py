@@ -1,0 +1,399 @@
+"""Programs written against a released main, using only what it offered. This module is only ever added to.
+
+A later release may add keys, columns and arguments, so these tests ask that the released ones are present.
+"""
+
+import inspect
+import io
+import json
+import math
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import bayestol_stan as bt
+from bayestol_stan.cli import main
+
+ONE_WAY, SLOPES = "Yield ~ 1 + (1|Batch)", "assay ~ month + (month|lot)"
+SAMPLING = {"engine": "embedded", "chains": 4, "draws": 1000, "seed": 1, "progress": False}
+QUICK = "--engine embedded --chains 4 --draws 1000 --seed 1"
+INTERVAL = "lower upper mcse lower_mcse upper_mcse content confidence side method"
+CONFORMANCE = "share share_lower mcse ppm ppm_upper ppk ppk_lower confidence"
+COMPONENTS = "share share_lower share_upper sd sd_lower sd_upper"
+SENSITIVITY = "lower upper width mcse content confidence reliable warnings"
+SUMMARY = "mean sd 2.5% median 97.5% r_hat ess_bulk ess_tail"
+SETTINGS = "engine engine_version program chains draws warmup target_acceptance seed"
+VERSIONS = "bayestol-stan python arviz numpy scipy pandas formulaic"
+CALIBRATION = "interval content nominal confidence standard_error worst_case mean_width mean_content"
+PLAN = "batches replicates mean_width width_se chance_inside chance_se confidence failed unreliable"
+CHECKS = "r_hat ess_bulk ess_tail divergences tree_depth e_bfmi prior_scale prior_conflict normality"
+
+
+def has_keys(container, names):
+    assert not set(names.split()) - set(container)
+
+
+def has_attributes(thing, names):
+    assert not [name for name in names.split() if not hasattr(thing, name)]
+
+
+def is_a_result(result, columns):
+    has_attributes(result, "reliable warnings notes dropped_rows engine engine_version context")
+    has_keys(result.to_frame(), f"{columns} reliable warnings notes")
+    assert result.sentences()[0] in str(result)
+    assert pickle.loads(pickle.dumps(result)).to_frame().equals(result.to_frame())
+
+
+@pytest.fixture(scope="module")
+def one_way():
+    return bt.fit(ONE_WAY, bt.load_dataset("dyestuff"), prior="default", program="auto", **SAMPLING)
+
+
+@pytest.fixture(scope="module")
+def slopes():
+    return bt.fit(formula=SLOPES, data=bt.load_dataset(name="simulated_stability"), **SAMPLING)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*start, flags="", status=0):
+        capsys.readouterr()
+        assert main([*start, *flags.split()]) == status
+        printed = capsys.readouterr().out
+        return json.loads(printed) if "--json" in flags else printed
+
+    return run
+
+
+# The first release: commit a44e05d.
+
+SAMPLER = "prior='default' engine='auto' chains=4 draws=None seed=None progress=True program='auto'"
+LEVELS = "content=0.99 confidence=0.95"
+SIGNATURES = {
+    "fit": f"formula data * {SAMPLER}",
+    "fit_matrices": f"y U V=None blocks=None * {SAMPLER}",
+    "load": "path *",
+    "load_dataset": "name *",
+    "read_table": "source * sheet=None delimiter=None decimal=None encoding=None header_row=None "
+    "labels=() columns=None",
+    "calibrate": "formula layout * sd cov=None coefficients=None",
+    "plan": "batches replicates * sd mean=None lower=None upper=None simulations=400 seed=None",
+    "Normal": "mean sd *",
+    "HalfNormal": "scale *",
+    "HalfT": "df scale *",
+    "InverseGamma": "shape scale *",
+    "LKJ": "eta *",
+    "Priors": "preset='default' *",
+    "Population": "nu tau *",
+    "Population.tolerance_interval": f"self {LEVELS} * side='two-sided' center='mean' method='exact'",
+    "Population.prediction_interval": "self content=0.99 * side='two-sided'",
+    "Population.conformance": "self lower=None upper=None * confidence=0.95",
+    "Fit.population": "self newdata=None * u=None v=None exclude=None average=None given=None",
+    "Fit.tolerance_interval": f"self {LEVELS} * side='two-sided' center='mean' method='exact'",
+    "Fit.prediction_interval": "self content=0.99 * side='two-sided'",
+    "Fit.conformance": "self lower=None upper=None * confidence=0.95",
+    "Fit.shelf_life": f"self time * lower=None upper=None {LEVELS} start=None horizon=None",
+    "Fit.variance_components": "self level=0.95 *",
+    "Fit.sensitivity": f"self {LEVELS} *",
+    "Fit.save": "self path *",
+    "Fit.report": f"self path {LEVELS} * spec=None time=None title=None",
+}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_arguments_keep_their_order_and_defaults(name):
+    function = bt
+    for part in name.split("."):
+        function = getattr(function, part)
+    found = [
+        p.name if p.default is p.empty else f"{p.name}={p.default!r}"
+        for p in inspect.signature(function).parameters.values()
+    ]
+    positional, keywords = (part.split() for part in SIGNATURES[name].split("*"))
+    assert found[: len(positional)] == positional
+    assert set(keywords) <= set(found)
+
+
+def test_names():
+    has_keys(
+        bt.__all__,
+        "LKJ DataWarning EngineError Fit Flat HalfNormal HalfT InputError InverseGamma Normal Population Priors "
+        "__version__ calibrate fit fit_matrices load load_dataset plan read_table",
+    )
+    assert issubclass(bt.InputError, ValueError)
+    assert issubclass(bt.EngineError, RuntimeError)
+    assert issubclass(bt.DataWarning, UserWarning)
+    for name in ("dyestuff", "dyestuff2", "pastes", "penicillin", "sleepstudy", "unbalanced_oneway"):
+        assert len(bt.load_dataset(name)) >= 18
+
+
+def test_a_fit(one_way):
+    assert isinstance(one_way, bt.Fit)
+    assert inspect.isfunction(bt.fit)  # still, once every module has been imported
+    assert (one_way.formula, one_way.engine, one_way.dropped_rows) == (ONE_WAY, "embedded", 0)
+    assert isinstance(one_way.notes, list)
+    assert one_way.engine_version.startswith("stanli")
+    assert one_way.created.startswith("20")
+    assert one_way.data.shape == (30, 2)
+    has_keys(one_way.priors, "Intercept sd(Batch) sd(Residual)")
+    has_keys(one_way.versions, VERSIONS)
+    has_attributes(one_way.settings, SETTINGS)
+    assert (one_way.settings.program, one_way.settings.draws, one_way.settings.seed) == ("oneway", 1000, 1)
+    has_keys(one_way.summary(), SUMMARY)
+    assert list(one_way.summary().index) == ["Intercept", "sd(Batch)", "sd(Residual)"]
+    assert pickle.loads(pickle.dumps(one_way)).summary().equals(one_way.summary())
+
+
+def test_diagnostics(one_way):
+    diagnostics = one_way.diagnostics
+    assert (diagnostics.ok, diagnostics.failures, diagnostics.divergences) == (True, [], 0)
+    has_attributes(diagnostics, "checks warnings convergence")
+    has_keys([check.name for check in diagnostics], CHECKS)
+    has_keys(diagnostics.to_frame(), "kind status message remedy")
+    has_attributes(diagnostics["r_hat"], "name kind passed message remedy status")
+    assert (diagnostics["r_hat"].passed, diagnostics["r_hat"].status) == (True, "passed")
+    assert len(diagnostics.convergence["Intercept"]) == 3
+
+
+def test_arviz_groups(slopes):
+    idata = slopes.idata
+    has_keys(idata.posterior.data_vars, "beta sd cor nu tau lot_effect month|lot_effect")
+    has_keys(idata.posterior.coords, "chain draw coefficient component pair lot")
+    has_keys(idata.sample_stats.data_vars, "lp acceptance_rate step_size tree_depth n_steps diverging energy")
+    assert idata.posterior_predictive["assay"].dims == ("chain", "draw", "row")
+    assert idata.observed_data["assay"].shape == (42,)
+
+
+def test_intervals(one_way):
+    interval = one_way.tolerance_interval(0.90, 0.95, side="two-sided", center="mean", method="exact")
+    is_a_result(interval, INTERVAL)
+    has_attributes(interval, f"{INTERVAL} center")
+    assert isinstance(interval.lower, float)
+    assert abs(interval.lower - 1339.4) < 4 * interval.lower_mcse
+    for options in (
+        {"center": "optimal"},
+        {"center": 1500},
+        {"method": "wolfinger"},
+        {"method": "krishnamoorthy-mathew"},
+        {"method": "mls"},
+        {"exclude": ["Residual"]},
+        {"average": {"Residual": 3}},
+        {"given": {"Batch": "A"}},
+        {"u": [1], "v": [1]},
+    ):
+        other = one_way.tolerance_interval(**options)
+        assert other.lower < 1510 < other.upper
+    assert one_way.tolerance_interval(side="lower").upper == math.inf
+    assert one_way.prediction_interval(0.9, side="upper").lower == -math.inf
+    assert one_way.prediction_interval().confidence is None
+
+
+def test_a_population(slopes):
+    population = slopes.population({"month": [0, 12]})
+    assert population.nu.shape == population.tau.shape == (4, 1000, 2)
+    own = bt.Population(nu=population.nu, tau=population.tau)
+    assert own.tolerance_interval().lower.shape == own.prediction_interval().upper.shape == (2,)
+    assert own.conformance(90, 110).share.shape == (2,)
+
+
+def test_decisions(one_way, slopes):
+    conformance = one_way.conformance(lower=1200, upper=1850, confidence=0.9)
+    is_a_result(conformance, CONFORMANCE)
+    has_attributes(conformance, f"{CONFORMANCE} specification share_draws ppk_draws")
+    life = slopes.shelf_life("month", lower=92, upper=None, content=0.9, confidence=0.9, start=0, horizon=99)
+    is_a_result(life, "shelf_life mcse status limit content confidence")
+    has_attributes(life, "time specification content confidence")
+    assert (life.status, life.limit, life.horizon) == ("extrapolated", "lower", 99)
+    assert isinstance(life.value, float)
+    assert 24 < life.value < 40
+    assert 0 < life.mcse < 1
+    assert slopes.shelf_life("month", lower=96, content=0.9).status == "crosses"
+    assert slopes.shelf_life("month", lower=101).status == "fails-at-release"
+    assert slopes.shelf_life("month", lower=1).value == math.inf
+    assert slopes.shelf_life("month", lower=1).status == "never-crosses"
+    has_keys(one_way.variance_components(level=0.9), COMPONENTS)
+    table = one_way.sensitivity(0.9, 0.95, side="lower")
+    has_keys(table, SENSITIVITY)
+    assert list(table.index) == ["default", "vanilla", "px"]
+
+
+def test_priors_and_matrices():
+    priors = bt.Priors(
+        "default",
+        coefficients={"Intercept": bt.Normal(100, 10), "month": bt.Flat()},
+        sd={"lot": bt.HalfNormal(2), "month|lot": bt.HalfT(4, 1), "Residual": bt.InverseGamma(1, 0.2)},
+        correlations={"lot": bt.LKJ(2)},
+    )
+    has_attributes(priors, "preset coefficients sd correlations name")
+    assert bt.Priors.from_dict(priors.to_dict()) == priors
+    fit = bt.fit(SLOPES, bt.load_dataset("simulated_stability"), prior=priors, **SAMPLING)
+    assert fit.priors["cor(Intercept, month|lot)"] == "LKJ(2)"
+    data = bt.load_dataset("dyestuff")
+    V = pd.get_dummies(data.Batch)
+    fit = bt.fit_matrices(data.Yield, np.ones((30, 1)), V, {"Batch": 6}, program="general", **SAMPLING)
+    assert 1250 < fit.tolerance_interval(0.9, u=[1], v=[1]).lower < 1400
+
+
+def test_plots_and_files(one_way, slopes, tmp_path):
+    _, ax = plt.subplots()
+    assert one_way.plot.interval(spec=(1200, 1850), ax=ax, content=0.9) is ax
+    assert isinstance(slopes.plot.band("month", spec=(90, None), ax=None), Axes)
+    for name in ("covered_set", "half_length", "components"):
+        assert isinstance(getattr(one_way.plot, name)(ax=None), Axes)
+    for name in ("normality", "trace", "rank", "posterior", "predictive"):
+        assert isinstance(getattr(one_way.plot, name)(), Figure)
+    plt.close("all")
+    slopes.report(tmp_path / "r.html", 0.9, 0.9, spec=(90, None), time="month", title="Lot study")
+    assert "Lot study" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    for _ in range(2):  # a fit may replace an earlier one
+        one_way.save(tmp_path / "fit.nc")
+    assert bt.load(tmp_path / "fit.nc").tolerance_interval().upper == one_way.tolerance_interval().upper
+
+
+def test_reading():
+    text = io.BytesIO(b"A title\nlot;y;z\n01;1,5;a\n02;2,5;b\n")
+    options = {"delimiter": ";", "decimal": ",", "encoding": "utf-8", "header_row": 2}
+    table = bt.read_table(text, sheet=None, labels=["lot"], columns=["lot", "y"], **options)
+    assert table.to_dict("list") == {"lot": ["01", "02"], "y": [1.5, 2.5]}
+    assert (table.index.name, list(table.index)) == ("file row", [3, 4])
+
+
+def test_studies(one_way, tmp_path):
+    with ThreadPoolExecutor(1) as executor:
+        shared = {"executor": executor, "draws": 200, "chains": 2, "seed": 1, "progress": False}
+        study = bt.calibrate(
+            SLOPES,
+            bt.load_dataset("simulated_stability"),
+            sd={"Residual": 1},
+            cov={"lot": [[1, 0], [0, 0.01]]},
+            coefficients={"month": -0.2},
+            intervals={"lower": {"side": "lower"}},
+            newdata={"month": 12},
+            replicates=2,
+            prior="default",
+            engine="embedded",
+            checkpoint=tmp_path / "study.jsonl",
+            **shared,
+        )
+        assert one_way.calibrate(replicates=2, **shared).replicates == 2
+        sd = {"Batch": 1, "Residual": 1}
+        table = bt.plan([4], 2, sd=sd, mean=0, lower=-9, upper=9, simulations=2, **shared)
+    has_attributes(study, "intervals nominal failed_checks errors seed engine engine_version")
+    has_attributes(study, "replicates failed unreliable confidence standard_error mean_width")
+    has_keys(study.to_frame(), CALIBRATION)
+    assert study.scores.shape == (2, 1, 4)
+    has_keys(table, PLAN)
+    has_keys(table.attrs, "seed engine engine_version")
+
+
+def test_fit_and_show_commands(command):
+    asked = (
+        "--content 0.9 --confidence 0.95 --side two-sided --center mean --method exact --spec 1200 1850 "
+        "--classical --prediction --components --sensitivity --json --csv out.csv"
+    )
+    record = command("fit", "dyestuff.csv", ONE_WAY, flags=f"{asked} {QUICK} --prior default --save fit.nc")
+    has_keys(record, f"formula reliable warnings notes rows dropped_rows data_sha256 prior priors {SETTINGS}")
+    for name in ("intervals", "classical", "prediction"):
+        has_keys(record[name][0], f"{INTERVAL} reliable text")
+    has_keys(record["conformance"][0], f"{CONFORMANCE} reliable text")
+    has_keys(record["variance_components"][0], f"component {COMPONENTS}")
+    has_keys(record["sensitivity"][0], f"prior {SENSITIVITY}")
+    has_keys(record["parameters"][0], f"parameter {SUMMARY}")
+    has_keys(record["diagnostics"], "ok divergences checks")
+    has_keys(record["diagnostics"]["checks"][0], "name kind status message remedy")
+    has_keys(record["versions"], VERSIONS)
+    has_keys(
+        pd.read_csv("out.csv"),
+        f"{INTERVAL} classical_lower classical_upper prediction_lower prediction_upper share_lower ppm ppk "
+        "ppk_lower share_lower_mcse reliable warnings notes",
+    )
+    assert command("show", "fit.nc", flags=asked)["intervals"] == record["intervals"]
+    for target in ("--exclude Residual", "--average Residual=3", "--given Batch=A"):
+        assert (
+            command("show", "fit.nc", flags=f"{target} --side lower --json")["intervals"][0]["upper"] is None
+        )
+    command(
+        "show", "fit.nc", flags="--spec 1500 1550 --report out.html"
+    )  # outside the specification: still 0
+    assert Path("out.html").exists()
+
+
+def test_commands_over_time_and_groups(command):
+    start = ("fit", "simulated_stability.csv", SLOPES)
+    record = command(*start, flags=f"--spec 90 none --shelf-life month --json --csv out.csv {QUICK}")
+    has_keys(record["shelf_life"], "shelf_life mcse status limit content confidence reliable text value")
+    has_keys(pd.read_csv("out.csv"), "month shelf_life shelf_life_mcse shelf_life_status")
+    record = command(*start, flags=f"--band month --at month=0,12 --json {QUICK}")
+    assert [row["month"] for row in record["intervals"]] == [0, 12]
+    start = ("fit", "pastes.csv", "strength ~ 1 + (1|batch)")
+    record = command(*start, flags=f"--by cask --json --csv out.csv --save fit.nc {QUICK}")
+    assert record["by"] == "cask"
+    assert [row["group"] for row in record["intervals"]] == ["a", "b", "c"]
+    has_keys(record["groups"][0], "group formula reliable intervals")
+    has_keys(pd.read_csv("out.csv"), f"cask {INTERVAL} reliable warnings notes error")
+    assert Path("fit-a.nc").exists()
+
+
+def test_reading_flags(command):
+    data = bt.load_dataset("dyestuff")
+    data.to_csv("d.csv", sep=";", index=False)
+    data.to_excel("d.xlsx", sheet_name="Results", index=False)
+    flags = f"--delimiter ; --decimal , --encoding utf-8 --header-row 1 --json {QUICK}"
+    assert command("fit", "d.csv", ONE_WAY, flags=flags)["rows"] == 30
+    assert command("fit", "d.xlsx", ONE_WAY, flags=f"--sheet Results --json {QUICK}")["rows"] == 30
+
+
+def test_study_commands(command):
+    Path("layout.csv").write_text(command("example", "simulated_stability"))
+    shared = "--engine embedded --prior default --chains 2 --draws 200 --seed 1 --json --csv out.csv"
+    truth = "--sd Residual=1 --cov lot=[[1,0],[0,0.01]] --coefficient month=-0.2"
+    flags = f"{truth} --at month=12 --prediction --replicates 2 --checkpoint study.jsonl {shared}"
+    record = command("calibrate", "layout.csv", SLOPES, flags=flags)
+    has_keys(record, "replicates failed unreliable errors seed engine engine_version")
+    has_keys(record["intervals"][0], CALIBRATION)
+    has_keys(pd.read_csv("out.csv"), f"{CALIBRATION} failed unreliable")
+    truth = "--sd Batch=1 --sd Residual=1 --mean 0 --spec -9 9 --content 0.9 --confidence 0.9"
+    record = command("plan", flags=f"--batches 4 5 --replicates 2 --simulations 2 {truth} {shared}")
+    has_keys(record, "seed engine engine_version")
+    has_keys(record["designs"][1], PLAN)
+    has_keys(pd.read_csv("out.csv"), PLAN)
+
+
+def test_doctor_command(command):
+    record = command("doctor", flags="--json")
+    has_keys(record, "passed default_engine")
+    has_keys(record["versions"], f"{VERSIONS} platform")
+    has_keys(record["engines"], "embedded cmdstan")
+    has_keys(record["checks"][0], "engine case known found program result")
+
+
+def test_exit_statuses(command, monkeypatch):
+    import stanli
+
+    start = ("fit", "dyestuff.csv", ONE_WAY)
+    assert "dyestuff" in command("example").split()
+    command("fit", "absent.csv", ONE_WAY, status=2)
+    command(*start, flags="--engine embedded --draws 20 --seed 1", status=3)
+    bt.load_dataset("dyestuff").assign(site=["x"] * 25 + ["y"] * 5).to_csv("d.csv", index=False)
+    record = command("fit", "d.csv", ONE_WAY, flags=f"--by site --json {QUICK}", status=2)
+    has_keys(record["groups"][1], "group error")
+    for raised, status in ((RuntimeError, 1), (KeyboardInterrupt, 130)):
+
+        def fail(*_, raised=raised, **__):
+            raise raised
+
+        monkeypatch.setattr(stanli, "Model", fail)
+        command(*start, flags=QUICK, status=status)
+    run = subprocess.run([sys.executable, "-m", "bayestol_stan", "--version"], capture_output=True, text=True)
+    assert (run.returncode, run.stdout.strip()) == (0, f"bayestol-stan {bt.__version__}")
