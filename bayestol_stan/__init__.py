@@ -13,15 +13,13 @@ from ._version import __version__
 from .errors import DataWarning, EngineError, InputError
 
 if TYPE_CHECKING:
-    from .fitting import fit, fit_matrices
+    from .api.fit import Fit, fit, fit_matrices, load
     from .intervals.population import Population
-    from .io.examples import load_dataset
-    from .io.reading.tables import read_table
-    from .io.saved import load
     from .model.priors import LKJ, Flat, HalfNormal, HalfT, InverseGamma, Normal, Priors
-    from .result import Fit
     from .studies.calibration import calibrate
     from .studies.planning import plan
+    from .tables.examples import load_dataset
+    from .tables.reader import read_table
 
 __all__ = [
     "LKJ",
@@ -47,23 +45,22 @@ __all__ = [
 ]
 
 # Each name loads its module on first use, so that importing the package is instant.
-_MODULES = {
-    "fit": "fitting",
-    "fit_matrices": "fitting",
-    "Fit": "result",
-    "Population": "intervals.population",
-    "load_dataset": "io.examples",
-    "load": "io.saved",
-    "read_table": "io.reading.tables",
-    "calibrate": "studies.calibration",
-    "plan": "studies.planning",
-} | dict.fromkeys(["Priors", "Flat", "Normal", "HalfNormal", "HalfT", "InverseGamma", "LKJ"], "model.priors")
+_NAMES_BY_MODULE = {
+    "api.fit": ("Fit", "fit", "fit_matrices", "load"),
+    "intervals.population": ("Population",),
+    "model.priors": ("Priors", "Flat", "Normal", "HalfNormal", "HalfT", "InverseGamma", "LKJ"),
+    "studies.calibration": ("calibrate",),
+    "studies.planning": ("plan",),
+    "tables.examples": ("load_dataset",),
+    "tables.reader": ("read_table",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

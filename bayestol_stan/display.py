@@ -62,9 +62,10 @@ def html_table(frame: pd.DataFrame) -> str:
 def html_lines(lines: Iterable[str]) -> str:
     """Paragraphs for a notebook, with warnings set off. The classes keep MathJax off labels like $x$."""
     alert = ' style="border-left: 4px solid #D55E00; padding-left: 0.6em"'
-    paragraphs = (
-        f"<p{alert * line.startswith(('UNRELIABLE', 'Warning'))}>{escape(line)}</p>" for line in lines
-    )
+    paragraphs = []
+    for line in lines:
+        style = alert if line.startswith(("UNRELIABLE", "Warning")) else ""
+        paragraphs.append(f"<p{style}>{escape(line)}</p>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(paragraphs)}</div>'
 
 

@@ -157,7 +157,7 @@ def test_by_keeps_the_groups_that_work(run, tmp_path):
     ],
 )
 def test_bad_input_exits_2_before_sampling(run, arguments, message, monkeypatch):
-    monkeypatch.delattr("bayestol_stan.fitting.sample")
+    monkeypatch.delattr("bayestol_stan.inference.sample")
     assert message in run(*arguments, status=2)
 
 

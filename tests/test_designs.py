@@ -7,7 +7,7 @@ from conftest import example_fit, published, quick_fit
 from dense import random_table
 
 import bayestol_stan as bt
-from bayestol_stan import fitting, limits
+from bayestol_stan import inference, limits
 
 TABLE = random_table(np.random.default_rng(0)).assign(
     one="only",
@@ -48,7 +48,7 @@ SQUARE = pd.DataFrame(
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_refused_before_sampling(formula, table, message, monkeypatch):
-    monkeypatch.delattr(fitting, "sample")
+    monkeypatch.delattr(inference, "sample")
     with pytest.raises(bt.InputError, match=message):
         bt.fit(formula, table)
 
@@ -105,5 +105,5 @@ def test_many_groups_are_pooled_and_recover_the_truth():
     y = 2 * rng.normal(size=3000)[g] + (1 + 0.3 * rng.normal(size=3000)[g]) * x + rng.normal(size=len(g))
     fit = quick_fit("y ~ x + (x|g)", {"y": y, "x": x, "g": g})
     summary = fit.summary()
-    assert len(fit._effects.reduced.R) == 6
+    assert len(fit._posterior.effects.reduced.R) == 6
     assert (np.abs(summary["mean"] - [0, 1, 2, 0.3, 1, 0]) < 4 * summary["sd"]).all()

@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT
 
 import bayestol_stan as bt
-from bayestol_stan import fitting
+from bayestol_stan.api import fit
 from bayestol_stan.cli import main
 from bayestol_stan.intervals import population
 from bayestol_stan.model import priors
@@ -38,7 +38,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     assert "UNRELIABLE" not in printed
 
 
-@pytest.mark.parametrize("module", [fitting, population, priors], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [fit, population, priors], ids=lambda module: module.__name__)
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted > failed == 0

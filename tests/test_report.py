@@ -118,7 +118,7 @@ def test_a_report_has_what_it_takes_to_reproduce_it(tmp_path):
         "<img",
         "inverse-gamma",
         "R-hat",
-        fit._design.fingerprint(),
+        fit._posterior.design.fingerprint(),
         "<th>Seed</th><td>1<",
         fit.engine_version,
     ]
@@ -143,7 +143,7 @@ def test_odd_names_stay_text_in_the_report_and_in_notebooks(odd_fit, tmp_path):
 def test_the_data_s_hash_follows_the_values_alone():
     data = bt.load_dataset("dyestuff")
     same, changed = (
-        quick_fit(FORMULAS["dyestuff"], d, draws=10)._design.fingerprint()
+        quick_fit(FORMULAS["dyestuff"], d, draws=10)._posterior.design.fingerprint()
         for d in (data.assign(note=1), data.replace({1545: 1546}))
     )
-    assert example_fit("dyestuff")._design.fingerprint() == same != changed
+    assert example_fit("dyestuff")._posterior.design.fingerprint() == same != changed

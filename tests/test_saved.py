@@ -47,7 +47,7 @@ def test_a_loaded_fit_is_the_same_fit(fit, path):
         fit.diagnostics,
         fit.versions,
     )
-    assert (loaded.dropped_rows, loaded._prior) == (1, fit._prior)
+    assert (loaded.dropped_rows, loaded._posterior.prior) == (1, fit._posterior.prior)
     pd.testing.assert_frame_equal(loaded.data, fit.data)
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary(), check_exact=True)
 

@@ -9,7 +9,7 @@ import pytest
 
 from bayestol_stan import limits
 from bayestol_stan.errors import DataWarning, InputError
-from bayestol_stan.io.reading.tables import read_table
+from bayestol_stan.tables.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

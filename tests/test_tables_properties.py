@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayestol_stan.errors import InputError
-from bayestol_stan.io.reading.tables import read_table
+from bayestol_stan.tables.reader import read_table
 
 seeded = settings(max_examples=200, derandomize=True, database=None, deadline=None)
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from bayestol_stan import limits
 from bayestol_stan.errors import InputError
-from bayestol_stan.io.reading.tables import read_table
+from bayestol_stan.tables.reader import read_table
 
 ROWS = [["lot", "y"], ["A", 1.234], ["B", 2]]
 VALUES = {"lot": ["A", "B"], "y": [1.234, 2.0]}

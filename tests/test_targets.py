@@ -94,7 +94,7 @@ def test_the_true_value_of_a_given_batch_gets_a_credible_interval():
 )
 def test_effects_match_the_dense_conditional_distribution(formula):
     fit = quick_fit(formula, random_table(np.random.default_rng(1)), draws=10, chains=1)
-    design, draws, count = fit._design, fit._draws, 20_000
+    design, draws, count = fit._posterior.design, fit._posterior.draws, 20_000
     V, D = full_matrices(design, [root[0, 0] @ root[0, 0].T for root in draws.roots])
     gain = D @ V.T @ np.linalg.inv(V @ D @ V.T + draws.sigma[0, 0] ** 2 * np.eye(len(V)))
     mean, covariance = gain @ (design.y - design.U @ draws.beta[0, 0]), D - gain @ V @ D
@@ -107,7 +107,9 @@ def test_effects_match_the_dense_conditional_distribution(formula):
     )
 
     def joined(rng, only=None):
-        effects = conditional_effects(fit._effects.reduced, same if rng else same.every(count), rng, only)
+        effects = conditional_effects(
+            fit._posterior.effects.reduced, same if rng else same.every(count), rng, only
+        )
         return np.hstack([effects[term][0].reshape(effects[term].shape[1], -1) for term in design.terms])
 
     np.testing.assert_allclose(joined(None)[0], mean, atol=1e-9)
@@ -143,7 +145,7 @@ def test_a_long_band_equals_its_rows_one_at_a_time():
 
 def test_matrices_give_the_formula_s_answer():
     fit = example_fit("sleepstudy")
-    design, expected = fit._design, fit.tolerance_interval(newdata={"Days": 9})
+    design, expected = fit._posterior.design, fit.tolerance_interval(newdata={"Days": 9})
     V = sparse.csr_array(term_matrix(design.terms[0]))
     by_matrices = bt.fit_matrices(
         design.y, design.U, V, {"Subject": (18, 2)}, seed=1, engine="embedded", draws=1000

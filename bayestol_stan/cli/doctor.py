@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..api.fit import fit
 from ..display import earned, text_table
 from ..errors import EngineError, InputError
-from ..fitting import fit, software_versions
-from ..io.examples import load_dataset
+from ..inference import software_versions
 from ..sampling.cmdstan import CmdStan, cache_folder
-from .main import FAILED
+from ..tables.examples import load_dataset
 from .output import print_json
+from .status import FAILED
 
 _ALLOWED_ERRORS = 4
 _ROUNDING = 5e-5  # the known answers have five significant digits

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from ..io.examples import dataset_names, dataset_path
+from ..tables.examples import dataset_names, dataset_path
 
 
 def example(arguments: Namespace) -> int:

@@ -10,21 +10,24 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..decisions.answer import Answer, answer_question
+from ..decisions.question import Question, read_spec
+from ..decisions.request import Request
 from ..errors import EngineError, InputError, quoted
-from ..fitting import fit_design, read_with_notes
+from ..inference import infer
 from ..intervals.population import check_request
-from ..io.examples import dataset_names, dataset_path
 from ..model.columns import label_notes, to_labels
 from ..model.design import Design, build_design
 from ..model.formula import Formula, parse_formula
 from ..model.priors import Priors
-from ..result import Fit
+from ..posterior import Posterior
 from ..sampling.nuts import Options, seed_or_random
-from ..studies.analysis import Question, analyse, read_spec
-from ..studies.request import Request
+from ..studies.sensitivity import sensitivity_table
+from ..tables.examples import dataset_names, dataset_path
+from ..tables.reader import read_with_notes
 from . import options
-from .answers import Answer, present_groups, present_one
-from .main import BAD_INPUT, UNRELIABLE
+from .answers import Groups, present_groups, present_one
+from .status import BAD_INPUT, UNRELIABLE
 
 _NO_LABEL = "(empty)"
 
@@ -56,7 +59,7 @@ def fit(arguments: Namespace) -> int:
         return _finish(answer(table), arguments)
     labels = to_labels(table[arguments.by], arguments.by)
     notes += label_notes(labels, arguments.by)
-    answers: dict[str, Answer | str] = {}
+    answers: Groups = {}
     for (code, rows), suffix in zip(
         table.groupby(labels.codes), _suffixes(labels.levels, int(labels.codes.min()) < 0), strict=True
     ):
@@ -73,26 +76,21 @@ def fit(arguments: Namespace) -> int:
     if failed := [label for label, result in answers.items() if isinstance(result, str)]:
         print(f"bayestol: {len(failed)} of {len(answers)} groups gave no result.", file=sys.stderr)
         return BAD_INPUT
-    return (
-        0
-        if all(result.analysis.reliable for result in answers.values() if isinstance(result, Answer))
-        else UNRELIABLE
-    )
+    reliable = all(result.reliable for result in answers.values() if isinstance(result, Answer))
+    return 0 if reliable else UNRELIABLE
 
 
 def show(arguments: Namespace) -> int:
-    from ..io.saved import load
+    from ..storage.saved import load
 
     options.check_outputs(arguments.file, arguments.csv, arguments.report)
     saved = load(arguments.file)
-    return _finish(
-        _answer(saved, _question(arguments, saved._design), arguments, arguments.report), arguments
-    )
+    return _finish(_answer(saved, _question(arguments, saved.design), arguments, arguments.report), arguments)
 
 
 def _finish(answer: Answer, arguments: Namespace) -> int:
     present_one(answer, arguments)
-    return 0 if answer.analysis.reliable else UNRELIABLE
+    return 0 if answer.reliable else UNRELIABLE
 
 
 def _source(name: str) -> tuple[str | Path, list[str]]:
@@ -110,7 +108,8 @@ def _suffixes(levels: tuple[str, ...], with_missing: bool) -> list[str]:
     safe = [re.sub(r"[^\w-]+", "_", level)[:60] for level in levels]
     if len({name.casefold() for name in safe}) < len(safe):
         safe = [f"{number}-{name}" for number, name in enumerate(safe, start=1)]
-    return [""] * int(with_missing) + [f"-{name}" for name in safe]
+    suffixes = [f"-{name}" for name in safe]
+    return ["", *suffixes] if with_missing else suffixes
 
 
 def _question(arguments: Namespace, design: Design) -> Question:
@@ -121,6 +120,7 @@ def _question(arguments: Namespace, design: Design) -> Question:
         bool(arguments.shelf_life),
         arguments.classical,
         arguments.prediction,
+        arguments.components,
     )
     return question.settled(design)
 
@@ -141,20 +141,20 @@ def _fit_one(
     question = _question(arguments, design)
     for note in design.notes[len(notes) :]:
         print(f"Warning: {note}", file=sys.stderr)
-    result = fit_design(design, Priors(arguments.prior), sampling)
+    posterior = infer(design, Priors(arguments.prior), sampling)
     if save:
-        result.save(save)
-    return _answer(result, question, arguments, report)
+        from ..storage import saved
+
+        saved.save(posterior, save)
+    return _answer(posterior, question, arguments, report)
 
 
-def _answer(result: Fit, question: Question, arguments: Namespace, report: Path | None) -> Answer:
-    analysis, tables = analyse(result, question), {}
-    if arguments.components:
-        tables["variance_components"] = analysis.components().reset_index()
+def _answer(posterior: Posterior, question: Question, arguments: Namespace, report: Path | None) -> Answer:
+    answer = answer_question(posterior, question)
     if arguments.sensitivity:
-        tables["sensitivity"] = result.sensitivity(**vars(analysis.question.request)).reset_index()
+        answer = replace(answer, sensitivity=sensitivity_table(posterior, answer.question.request))
     if report:
         from ..report.html import write_report
 
-        write_report(analysis, report)
-    return Answer(analysis, tables)
+        write_report(answer, report)
+    return answer

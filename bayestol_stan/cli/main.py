@@ -10,8 +10,7 @@ from importlib import import_module
 
 from ..errors import DataWarning, EngineError, InputError
 from .parser import build_parser
-
-FAILED, BAD_INPUT, UNRELIABLE, INTERRUPTED = 1, 2, 3, 130
+from .status import BAD_INPUT, FAILED, INTERRUPTED
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
+from ..atomic import writable
 from ..errors import InputError, quoted, unknown_name
-from ..io.atomic import writable
 from ..model.design import Design
 
 

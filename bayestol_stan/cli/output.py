@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..atomic import write_text
 from ..display import csv_text
-from ..io.atomic import write_text
 
 
 def _plain(value: Any) -> Any:

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, pooled_products
+from ..checks import Check
 from ..errors import quoted
 from ..model.design import RESIDUAL, RandomTerm
 from ..sampling.draws import Draws
 from ..sampling.effects import conditional_effects
 from ..sampling.elimination import Elimination
-from .results import Check
 
 _FALSE_ALARM = 0.001  # for each test
 _FEWEST_VALUES = 8

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import linalg, special
 
 from ..arrays import Floats, group_sums
+from ..checks import Check
 from ..errors import listed
 from ..model.priors import HalfNormal, HalfT, InverseGamma, Normal, PriorsInForce, ScalePrior
 from ..sampling.draws import Draws
 from ..sampling.elimination import Elimination
-from .results import Check
 
 _WIDTH_SENSITIVITY = 0.05  # change in E(log τ) for each unit of log scale
 _PULL = 0.3  # of a coefficient, in posterior standard deviations

@@ -1,4 +1,4 @@
-"""Named checks, and the verdict that they give together."""
+"""The checks of one fit, taken together."""
 
 from __future__ import annotations
 
@@ -6,28 +6,11 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
+from ..checks import Check
+from ..display import html_table
+
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True)
-class Check:
-    """A failed "sampler" check makes a result unreliable. A failed "prior" or "model" check is a warning."""
-
-    name: str
-    kind: str
-    passed: bool
-    message: str
-    remedy: str
-
-    @property
-    def status(self) -> str:
-        return "passed" if self.passed else "failed" if self.kind == "sampler" else "warning"
-
-    def __str__(self) -> str:
-        if self.passed:
-            return f"Passed ({self.name}): {self.message}"
-        return f"{'UNRELIABLE' if self.kind == 'sampler' else 'Warning'} ({self.name}): {self.message} {self.remedy}"
 
 
 @dataclass(frozen=True)
@@ -67,6 +50,4 @@ class Diagnostics:
         return "\n".join(map(str, self.checks))
 
     def _repr_html_(self) -> str:
-        from ..display import html_table
-
         return html_table(self.to_frame().reset_index())

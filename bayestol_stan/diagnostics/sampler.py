@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import arviz_bridge
 from ..arrays import Floats
+from ..checks import Check
 from ..sampling.engine import MAX_TREE_DEPTH
-from .results import Check
 
 _HIGHEST_R_HAT = 1.01
 _LOWEST_ESS = 400

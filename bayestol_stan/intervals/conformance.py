@@ -54,16 +54,16 @@ class Conformance(Result):
     ppk: Any  # the posterior median
     ppk_lower: Any
     context: Context
-    _draws: Callable[[], tuple[Floats, Floats]]
+    make_draws: Callable[[], tuple[Floats, Floats]]
 
     @property
     def share_draws(self) -> Floats:
         """The posterior of the share inside the specification, shaped like the population's `nu`."""
-        return 1 - self._draws()[0]
+        return 1 - self.make_draws()[0]
 
     @property
     def ppk_draws(self) -> Floats:
-        return self._draws()[1]
+        return self.make_draws()[1]
 
     def _columns(self) -> dict[str, Any]:
         names = ("share", "share_lower", "mcse", "ppm", "ppm_upper", "ppk", "ppk_lower", "confidence")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
-from ..diagnostics.results import Check
+from ..checks import Check
 from ..display import html_lines
 from ..errors import InputError
 

@@ -61,23 +61,6 @@ class Interval(Result):
         )
         return {name: getattr(self, name) for name in names}
 
-    def _kind(self) -> str:
-        if self.method == "mls":
-            return "classical modified large sample interval of Hoffman and Kringle"
-        kind = "prediction" if self.confidence is None else "tolerance"
-        parts = [
-            f"two-sided Bayesian {kind} interval"
-            if self.side == "two-sided"
-            else f"{self.side} Bayesian {kind} limit"
-        ]
-        if self.center != "mean":
-            parts.append("the shortest" if self.center == "optimal" else f"centred at {self.center:.10g}")
-        if self.method in _METHOD_NAMES:
-            parts.append(_METHOD_NAMES[self.method])
-        if self.context.prior:
-            parts.append(f"{self.context.prior} prior")
-        return ", ".join(parts)
-
     def sentences(self) -> list[str]:
         if self.confidence is None:
             opening = f"On average, {percent(self.content)}"
@@ -98,6 +81,24 @@ class Interval(Result):
             precision = f"; Monte Carlo standard error {significant(error, 2)}" if error else ""
             sentences.append(
                 f"{opening} of {self.context.subject}{self.context.place(row)} lie {limits} "
-                f"({self._kind()}{precision})."
+                f"({describe_kind(self)}{precision})."
             )
         return sentences
+
+
+def describe_kind(interval: Interval) -> str:
+    if interval.method == "mls":
+        return "classical modified large sample interval of Hoffman and Kringle"
+    kind = "prediction" if interval.confidence is None else "tolerance"
+    parts = [
+        f"two-sided Bayesian {kind} interval"
+        if interval.side == "two-sided"
+        else f"{interval.side} Bayesian {kind} limit"
+    ]
+    if interval.center != "mean":
+        parts.append("the shortest" if interval.center == "optimal" else f"centred at {interval.center:.10g}")
+    if interval.method in _METHOD_NAMES:
+        parts.append(_METHOD_NAMES[interval.method])
+    if interval.context.prior:
+        parts.append(f"{interval.context.prior} prior")
+    return ", ".join(parts)

@@ -86,12 +86,6 @@ class Population:
         self._source: Source = _Arrays(nu, tau)
         self.context = Context(rows={"row": np.arange(nu.shape[2])} if nu.ndim == 3 else {})
 
-    @classmethod
-    def _from_source(cls, source: Source, context: Context) -> Population:
-        population = cls.__new__(cls)
-        population._source, population.context = source, context
-        return population
-
     @property
     def nu(self) -> Floats:
         """Draws of the mean. For a response such as log(y), they are on the log scale."""
@@ -198,7 +192,7 @@ class Population:
             ppk=ppk,
             ppk_lower=least,
             context=self.context.with_tail_check(self._draws, confidence),
-            _draws=partial(self._outside_and_ppk, low, high),
+            make_draws=partial(self._outside_and_ppk, low, high),
         )
 
     def _outside_and_ppk(self, lower: float, upper: float) -> tuple[Floats, Floats]:
@@ -206,6 +200,13 @@ class Population:
 
     def __repr__(self) -> str:
         return f"<Population of {self.context.subject}: draws of shape {self._source.shape}>"
+
+
+def population_from(source: Source, context: Context) -> Population:
+    """A population whose draws are made on demand, and so are not checked."""
+    population = Population.__new__(Population)
+    vars(population).update(_source=source, context=context)
+    return population
 
 
 def check_request(

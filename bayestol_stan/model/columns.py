@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, listed, quoted, unknown_name
-from ..io.reading.cells import MISSING_MARKERS
+from ..tables.cells import MISSING_MARKERS
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LOCAL_NUMBER = re.compile(r"[+-]?[0-9][0-9.' ]*,[0-9.,]+")

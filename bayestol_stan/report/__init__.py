@@ -1,1 +1,1 @@
-"""Plots and the HTML report."""
+"""An answer in words, in plots and as an HTML page."""

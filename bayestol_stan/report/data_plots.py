@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..arrays import Floats, Integers
+from ..decisions.shelf_life import ShelfLife
 from ..display import earned, percent
 from ..intervals.interval import Interval
 from ..model.design import Design, RandomTerm
-from ..studies.shelf_life import ShelfLife
 from .style import BLUE, GREY, LOT_COLOURS, LOT_MARKERS, MOST_POINTS, VERMILION, finish, literal, named
 
 _MOST_TICKS = 24

@@ -16,11 +16,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
+from ..atomic import writable, write_text
+from ..decisions.answer import Answer
 from ..display import html_table, percent, significant
 from ..intervals.interval import describe_specification
-from ..io.atomic import writable, write_text
-from ..studies.analysis import Analysis
-from .plots import Plots
+from .account import Account
+from .plots import Plots, band_plot
 
 _MOST_DROPPED_LISTED = 500
 _HEADINGS = {
@@ -32,38 +33,36 @@ _HEADINGS = {
 }
 
 
-def write_report(analysis: Analysis, path: str | os.PathLike[str], title: str | None = None) -> None:
+def write_report(answer: Answer, path: str | os.PathLike[str], title: str | None = None) -> None:
     writable(path)
-    fit, design = analysis.fit, analysis.fit._design
+    posterior, design, account = answer.posterior, answer.posterior.design, Account.of_answer(answer)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     page = template.render(
-        title=title
-        or f"{'Shelf life' if analysis.shelf_life else 'Tolerance interval'} for {design.quantity}",
-        formula=fit.formula,
-        analysis=analysis,
-        answers=analysis.headlines(),
-        verdict=_verdict(analysis),
-        limits=html_table(analysis.limit_table().rename(columns=_HEADINGS)) if analysis.is_long else None,
-        figures=list(_figures(analysis)),
-        design=html_table(_design_table(analysis)),
-        estimates=html_table(fit._estimates()),
-        components=html_table(_component_table(analysis)) if _varies(analysis) else None,
-        checks=html_table(fit.diagnostics.to_frame().reset_index()[["name", "status", "message"]]),
-        convergence=html_table(_convergence_table(analysis)),
-        record=_record(analysis),
+        title=title or f"{'Shelf life' if answer.shelf_life else 'Tolerance interval'} for {design.quantity}",
+        formula=design.formula,
+        account=account,
+        verdict=_verdict(answer),
+        limits=None if account.limits is None else html_table(account.limits.rename(columns=_HEADINGS)),
+        figures=list(_figures(answer)),
+        design=html_table(_design_table(answer)),
+        estimates=html_table(account.estimates),
+        components=html_table(_component_table(answer)) if _varies(answer) else None,
+        checks=html_table(posterior.diagnostics.to_frame().reset_index()[["name", "status", "message"]]),
+        convergence=html_table(_convergence_table(answer)),
+        record=_record(answer),
     )
     write_text(path, page)
 
 
-def _varies(analysis: Analysis) -> bool:
-    target, _ = analysis.question.request.resolve(analysis.fit._design)
+def _varies(answer: Answer) -> bool:
+    target, _ = answer.question.request.resolve(answer.posterior.design)
     return sum(map(bool, target.weights.values())) > 1
 
 
-def _verdict(analysis: Analysis) -> str | None:
-    spec, interval = analysis.question.spec, analysis.interval
-    if spec is None or analysis.shelf_life:
+def _verdict(answer: Answer) -> str | None:
+    spec, interval = answer.question.spec, answer.interval
+    if spec is None or answer.shelf_life:
         return None
     lower_ok = interval.side == "upper" or np.all(interval.lower >= spec[0])
     upper_ok = interval.side == "lower" or np.all(interval.upper <= spec[1])
@@ -74,15 +73,15 @@ def _verdict(analysis: Analysis) -> str | None:
     return f"The tolerance interval {'lies' if lower_ok and upper_ok else 'does not lie'} within the specification."
 
 
-def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
+def _figures(answer: Answer) -> Iterator[tuple[str, str]]:
     """Each picture's caption and its PNG in base 64."""
-    fit, question = analysis.fit, analysis.question
-    plots, request, design = Plots(fit), question.request, fit._design
-    rows = analysis.interval.context.rows
+    posterior, question = answer.posterior, answer.question
+    plots, request, design = Plots(posterior), question.request, posterior.design
+    rows = answer.interval.context.rows
     numeric = list(design.encoder.ranges) if design.encoder and request.newdata is not None else []
     time = question.time or (numeric[0] if len(numeric) == len(rows) == 1 else None)
     last = request
-    if np.size(analysis.interval.lower) > 1:
+    if answer.rows > 1:
         _, covariates = request.resolve(design)
         if request.newdata is None:
             last = replace(
@@ -94,7 +93,10 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
     if time:
         caption = "The data and the pointwise band, whose confidence holds at each value separately."
         drawings.append(
-            (caption, lambda: plots._band(time, replace(question, time=time), analysis.shelf_life, None))
+            (
+                caption,
+                lambda: band_plot(posterior, time, replace(question, time=time), answer.shelf_life, None),
+            )
         )
     else:
         caption = "All the data, with the tolerance limits" + (
@@ -105,9 +107,9 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
         "Each point is a possible population. The interval holds its content for those in the shaded set."
     )
     drawings.append((caption, lambda: plots.covered_set(**vars(last))))
-    if _varies(analysis):
+    if _varies(answer):
         drawings.append(
-            ("Where the variation comes from.", lambda: plots.components(**analysis.component_target()))
+            ("Where the variation comes from.", lambda: plots.components(**answer.component_request().target))
         )
     drawings.append(
         ("The limits assume normal tails. If they are normal, the points lie near the line.", plots.normality)
@@ -131,8 +133,8 @@ def _png(draw: Callable[[], Any]) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def _design_table(analysis: Analysis) -> pd.DataFrame:
-    design = analysis.fit._design
+def _design_table(answer: Answer) -> pd.DataFrame:
+    design = answer.posterior.design
     rows = [["Fixed", "", "", ", ".join(design.fixed_names)]]
     for term in design.terms:
         low, high = term.counts.min(), term.counts.max()
@@ -147,37 +149,37 @@ def _design_table(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["term", "levels", "rows in a level", "effects"])
 
 
-def _component_table(analysis: Analysis) -> pd.DataFrame:
+def _component_table(answer: Answer) -> pd.DataFrame:
     rows = [
         [name, f"{row.share:.0%}", f"{row.share_lower:.0%} to {row.share_upper:.0%}", significant(row.sd)]
-        for name, row in analysis.components().iterrows()
+        for name, row in answer.components().iterrows()
     ]
     return pd.DataFrame(
         rows, columns=["component", "share of the variance", "95% interval", "standard deviation"]
     )
 
 
-def _convergence_table(analysis: Analysis) -> pd.DataFrame:
-    table = analysis.fit.diagnostics.convergence
+def _convergence_table(answer: Answer) -> pd.DataFrame:
+    table = answer.posterior.diagnostics.convergence
     rows = [
         [name, f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}"] for name, (r_hat, bulk, tail) in table.items()
     ]
     return pd.DataFrame(rows, columns=["quantity", "R-hat", "bulk ESS", "tail ESS"])
 
 
-def _record(analysis: Analysis) -> dict[str, str]:
-    fit, request, spec = analysis.fit, analysis.question.request, analysis.question.spec
-    design, settings = fit._design, fit.settings
-    dropped = ", ".join(design.dropped_rows[:_MOST_DROPPED_LISTED]) + ", …" * (
-        fit.dropped_rows > _MOST_DROPPED_LISTED
-    )
+def _record(answer: Answer) -> dict[str, str]:
+    posterior, request, spec = answer.posterior, answer.question.request, answer.question.spec
+    design, settings = posterior.design, posterior.settings
+    dropped = ", ".join(design.dropped_rows[:_MOST_DROPPED_LISTED])
+    if len(design.dropped_rows) > _MOST_DROPPED_LISTED:
+        dropped += ", …"
     target = (
         f"{name} {value}" for name, value in request.target.items() if value is not None and name != "newdata"
     )
     return {
-        "Formula": fit.formula,
+        "Formula": design.formula,
         "Rows fitted": f"{len(design.y):,}",
-        "Rows dropped": f"{fit.dropped_rows:,} ({dropped})" if dropped else "none",
+        "Rows dropped": f"{len(design.dropped_rows):,} ({dropped})" if dropped else "none",
         "SHA-256 of the fitted values": design.fingerprint(),
         "Interval": ", ".join(
             [
@@ -187,11 +189,11 @@ def _record(analysis: Analysis) -> dict[str, str]:
             ]
         ),
         "Specification": describe_specification(spec) if spec else "none",
-        "Prior": fit._prior.name,
+        "Prior": posterior.prior.name,
         "Seed": str(settings.seed),
         "Engine": f"{settings.engine} ({settings.engine_version}), {settings.program}.stan",
         "Sampling": f"{settings.chains} chains of {settings.draws:,} draws after {settings.warmup} warm-up "
         f"iterations, target acceptance {settings.target_acceptance}",
-        "Versions": ", ".join(f"{name} {version}" for name, version in fit.versions.items()),
-        "Fitted": fit.created,
+        "Versions": ", ".join(f"{name} {version}" for name, version in posterior.versions.items()),
+        "Fitted": posterior.created,
     }

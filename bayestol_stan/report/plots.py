@@ -1,4 +1,4 @@
-"""`fit.plot`: each method asks the fit its question, and hands the answer to a drawing function."""
+"""`fit.plot`: each method asks the posterior its question, and hands the answer to a drawing function."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -15,18 +15,18 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from .. import arviz_bridge
+from ..decisions.answer import shelf_life_for
+from ..decisions.components import component_table
+from ..decisions.question import Question, read_spec
+from ..decisions.request import Request
+from ..decisions.shelf_life import ShelfLife, along, time_range
 from ..diagnostics.normality import standardised_estimates
 from ..errors import InputError
 from ..intervals.interval import Interval
 from ..intervals.population import Block
-from ..studies.analysis import Question, read_spec
-from ..studies.request import Request
-from ..studies.shelf_life import ShelfLife, along, time_range
+from ..posterior import Posterior
 from . import data_plots, posterior_plots
 from .style import BLUE, LOT_COLOURS, axes_or_new, make_literal
-
-if TYPE_CHECKING:
-    from ..result import Fit
 
 Spec = Sequence[float | None] | None
 _BAND_POINTS = 60
@@ -38,20 +38,20 @@ class Plots:
     `**options` are the arguments of `Fit.tolerance_interval`, and `spec` is (lower, upper).
     """
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit, self._design = fit, fit._design
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior, self._design = posterior, posterior.design
 
     def _one_row(self, request: Request) -> tuple[Interval, Block]:
-        interval = request.interval(self._fit)
+        interval = request.interval(self._posterior)
         if np.size(interval.lower) > 1:
             raise InputError("This plot shows one interval. Give new data with one row, or use plot.band.")
-        return interval, self._fit.population(**request.target)._source.block(slice(None))
+        return interval, self._posterior.future_values(*request.resolve(self._design)).block(slice(None))
 
     def interval(self, *, spec: Spec = None, ax: Axes | None = None, **options: Any) -> Axes:
         """The data by batch, with the tolerance interval and the specification."""
         limits, request = read_spec(spec), Request.of(options)
         interval, _ = self._one_row(request)
-        u, beta = request.resolve(self._design)[1].u, self._fit._draws.beta_mean.mean(axis=(0, 1))
+        u, beta = request.resolve(self._design)[1].u, self._posterior.draws.beta_mean.mean(axis=(0, 1))
         return data_plots.by_batch(
             axes_or_new(ax), self._design, (u - self._design.U) @ beta, interval, limits
         )
@@ -60,17 +60,7 @@ class Plots:
         """The pointwise band over a covariate, with the lots and, given `spec`, the shelf life."""
         question = Question(Request.of(options), read_spec(spec), time, shelf_life=spec is not None)
         question = question.settled(self._design)
-        return self._band(time, question, question.find_shelf_life(self._fit), ax)
-
-    def _band(self, time: str, question: Question, life: ShelfLife | None, ax: Axes | None) -> Axes:
-        first, last = time_range(self._design, time)
-        asked = question.request.resolve(self._design)[1].rows[time]
-        ends = [first, last, asked.min(), asked.max()]
-        if life and math.isfinite(life.value):
-            ends.append(life.value + 0.08 * (life.value - first))
-        newdata = along(time, np.linspace(min(ends), max(ends), _BAND_POINTS), question.others())
-        interval = replace(question.request, newdata=newdata).interval(self._fit)
-        return data_plots.band(axes_or_new(ax, 4.6), self._design, time, interval, question.spec, life)
+        return band_plot(self._posterior, time, question, shelf_life_for(self._posterior, question), ax)
 
     def covered_set(self, *, ax: Axes | None = None, **options: Any) -> Axes:
         """The (ν, τ) draws, with the set of populations whose content the interval holds."""
@@ -81,21 +71,21 @@ class Plots:
         """The two-sided interval's half-length against its centre."""
         request = Request.of(options)
         shortest, block = self._one_row(replace(request, center="optimal"))
-        about_mean = replace(request, center="mean").interval(self._fit)
+        about_mean = replace(request, center="mean").interval(self._posterior)
         return posterior_plots.half_length(
             axes_or_new(ax), block, about_mean, shortest, self._design.response
         )
 
     def components(self, level: float = 0.95, *, ax: Axes | None = None, **target: Any) -> Axes:
         """Each component's share of τ². Takes the arguments of `Fit.variance_components`."""
-        table = self._fit.variance_components(level, **target)
+        table = component_table(self._posterior, Request.of(target), level)
         return posterior_plots.components(axes_or_new(ax, 1.2 + 0.45 * len(table)), table, level)
 
     def normality(self) -> Figure:
         """Normal quantile plots of the batch effects and the residuals."""
         import matplotlib.pyplot as plt
 
-        estimates = standardised_estimates(self._fit._effects.reduced, self._fit._draws)
+        estimates = standardised_estimates(self._posterior.effects.reduced, self._posterior.draws)
         columns = min(3, len(estimates))
         rows = math.ceil(len(estimates) / columns)
         figure = plt.figure(figsize=(7.5, 3.0 * rows), layout="constrained")
@@ -106,9 +96,9 @@ class Plots:
         return figure
 
     def _arviz(self, kind: str) -> Figure:
-        from ..io.inference_data import plotted_groups
+        from ..storage.inference_data import plotted_groups
 
-        groups = plotted_groups(self._fit, predictions=kind == "predictive")
+        groups = plotted_groups(self._posterior, predictions=kind == "predictive")
         with rc_context({"axes.prop_cycle": cycler(color=[BLUE, *LOT_COLOURS])}), warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)  # between ArviZ and xarray; a user can do nothing
             figure = arviz_bridge.figure(kind, arviz_bridge.container(groups))
@@ -131,3 +121,16 @@ class Plots:
     def predictive(self) -> Figure:
         """ArviZ's posterior predictive check."""
         return self._arviz("predictive")
+
+
+def band_plot(
+    posterior: Posterior, time: str, question: Question, life: ShelfLife | None, ax: Axes | None
+) -> Axes:
+    first, last = time_range(posterior.design, time)
+    asked = question.request.resolve(posterior.design)[1].rows[time]
+    ends = [first, last, asked.min(), asked.max()]
+    if life and math.isfinite(life.value):
+        ends.append(life.value + 0.08 * (life.value - first))
+    newdata = along(time, np.linspace(min(ends), max(ends), _BAND_POINTS), question.others())
+    interval = replace(question.request, newdata=newdata).interval(posterior)
+    return data_plots.band(axes_or_new(ax, 4.6), posterior.design, time, interval, question.spec, life)

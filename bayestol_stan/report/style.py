@@ -58,7 +58,8 @@ def finish(ax: Axes, title: str, result: Result | None = None, **labels: Any) ->
         ("UNRELIABLE", [check.name for check in checks if check.kind == "sampler"]),
         ("Warning", [check.name for check in checks if check.kind != "sampler"]),
     ):
-        lines += [f"{word}: {', '.join(names)}"] if names else []
+        if names:
+            lines.append(f"{word}: {', '.join(names)}")
     ax.set_title(
         "\n".join(lines),
         loc="left",

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..atomic import replacing
 from ..errors import EngineError, InputError
-from ..io.atomic import replacing
 from .engine import MAX_TREE_DEPTH, OUTPUTS, STATISTICS, Report, Run
 from .programs import program_source
 

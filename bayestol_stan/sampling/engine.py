@@ -1,18 +1,14 @@
-"""The interface that both Stan engines share, and the choice between them."""
+"""The interface that both Stan engines share."""
 
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..arguments import one_of
 from ..arrays import Floats
-from ..errors import EngineError, InputError
 
-ENGINES = ("auto", "cmdstan", "embedded")
 MAX_TREE_DEPTH = 10
 OUTPUTS = ("log_variance", "root", "beta")
 STATISTICS = {  # ArviZ's name for each of Stan's columns
@@ -53,25 +49,3 @@ class Engine(Protocol):
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def choose_engine(name: str, program: str) -> Engine:
-    """An engine that is ready to run `program`."""
-    if one_of(name, "engine", ENGINES) != "embedded":
-        from .cmdstan import CmdStan
-
-        try:
-            engine = CmdStan()
-            engine.executable(program)
-            return engine
-        except InputError:
-            if name == "cmdstan":
-                raise
-        except EngineError as error:
-            if name == "cmdstan":
-                raise
-            warnings.warn(f"Using the embedded engine. {error}", RuntimeWarning, stacklevel=4)
-
-    from .embedded import Embedded
-
-    return Embedded()

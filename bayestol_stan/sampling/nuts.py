@@ -14,8 +14,9 @@ from ..errors import EngineError
 from ..model.design import RESIDUAL
 from ..model.priors import InverseGamma
 from ..progress import progress_bar
+from .choice import ENGINES, choose_engine
 from .draws import Draws
-from .engine import ENGINES, STATISTICS, Run, available_cores, choose_engine
+from .engine import STATISTICS, Run, available_cores
 from .programs import Problem
 
 _USUAL_LENGTHS, _SHORT_LENGTHS = (400, 5000), (200, 600)  # warm-up and draws, for each chain

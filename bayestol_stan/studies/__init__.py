@@ -1,1 +1,1 @@
-"""Questions that take many fits or many intervals: calibration, planning, shelf life."""
+"""What takes many fits: calibration, planning and sensitivity."""

@@ -9,31 +9,29 @@ from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import mapping, whole_number
 from ..arrays import Floats
+from ..decisions.request import Request
 from ..display import html_lines, html_table, text_table
 from ..errors import DataWarning, InputError
 from ..intervals.context import describe_row
-from ..io.reading.tables import read_table
 from ..model.columns import as_frame
 from ..model.design import Design, build_design
 from ..model.formula import parse_formula
 from ..model.priors import Priors, PriorsInForce, as_priors
-from ..sampling.engine import choose_engine
+from ..posterior import Posterior
+from ..sampling.choice import choose_engine
 from ..sampling.nuts import Options, seed_or_random
 from ..sampling.programs import prepare
+from ..tables.reader import read_table
 from .checkpoint import Checkpoint, Outcome
 from .replicates import Study, run_study
-from .request import Request
 from .truth import Truth
-
-if TYPE_CHECKING:
-    from ..result import Fit
 
 _MOST_REPLICATES = 1_000_000
 
@@ -175,9 +173,9 @@ def layout_design(formula: str, layout: Any, **read_options: Any) -> Design:
     return design
 
 
-def calibrate_fit(fit: Fit, options: dict[str, Any]) -> Calibration:
+def calibrate_posterior(posterior: Posterior, options: dict[str, Any]) -> Calibration:
     """Whatever the user does not state is the posterior median."""
-    design, draws = fit._design, fit._draws
+    design, draws = posterior.design, posterior.draws
     sd, cov, coefficients = (
         mapping(options.pop(name, None), name, "{name: value}") for name in ("sd", "cov", "coefficients")
     )
@@ -194,7 +192,7 @@ def calibrate_fit(fit: Fit, options: dict[str, Any]) -> Calibration:
                 cov[term.group] = (directions @ directions.mT).mean(axis=(0, 1)) * np.outer(scale, scale)
     beta = dict(zip(design.fixed_names, np.median(draws.beta, axis=(0, 1)).tolist(), strict=True))
     truth = Truth.stated(design, medians, cov, beta | coefficients)
-    options.setdefault("prior", fit._prior)
+    options.setdefault("prior", posterior.prior)
     return run_calibration(design, truth, **options)
 
 

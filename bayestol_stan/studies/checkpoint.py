@@ -6,8 +6,8 @@ import json
 import os
 from typing import Any, NamedTuple
 
+from ..atomic import writable, write_text
 from ..errors import InputError
-from ..io.atomic import writable, write_text
 
 _FORMAT = "bayestol study 1"
 

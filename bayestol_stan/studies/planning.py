@@ -12,11 +12,11 @@ import pandas as pd
 
 from .. import limits
 from ..arguments import mapping, specification, whole_number
+from ..decisions.shelf_life import side_for
 from ..errors import InputError
 from ..model.design import RESIDUAL
 from ..sampling.nuts import seed_or_random
 from .calibration import calibrate
-from .shelf_life import side_for
 
 
 def plan(

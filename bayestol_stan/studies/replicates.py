@@ -16,16 +16,16 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._version import __version__
+from ..decisions.request import Request
 from ..errors import EngineError, InputError
-from ..fitting import fit_design
 from ..future.values import FutureValues
+from ..inference import infer
 from ..model.design import Design
 from ..model.priors import Priors
 from ..progress import progress_bar
 from ..sampling.engine import available_cores
 from ..sampling.nuts import Options
 from .checkpoint import Checkpoint, Outcome
-from .request import Request
 from .truth import Truth
 
 _BATCH = 10
@@ -73,13 +73,13 @@ class Study:
         y, effects = self.truth.simulate(self.design, rng)
         options = replace(self.options, seed=int(rng.integers(2**31)), threads=1, progress=False)
         try:
-            fit = fit_design(replace(self.design, y=y), self.prior, options, layout_checked=True)
+            posterior = infer(replace(self.design, y=y), self.prior, options, layout_checked=True)
         except (InputError, EngineError, np.linalg.LinAlgError) as error:
             return Outcome(index, [], [], f"{type(error).__name__}: {error}")
         scores, failures = [], set()
         for request in self.requests.values():
             target, covariates = self._resolved[request]
-            interval = request.interval(fit, (target, covariates))
+            interval = request.interval(posterior, (target, covariates))
             failures |= {check.name for check in interval.context.checks if check.kind == "sampler"}
             held = {term: effects[term][None, None, level] for term, level in target.given.items()}
             true = FutureValues(self.design, self.truth.as_draw(), covariates, target.weights, held).block(

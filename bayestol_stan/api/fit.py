@@ -1,0 +1,321 @@
+"""`fit`, `fit_matrices`, `load` and `Fit`."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .. import arviz_bridge
+from ..decisions.answer import answer_question
+from ..decisions.classical import classical_interval
+from ..decisions.components import component_table
+from ..decisions.question import Question, observed_settings, read_spec
+from ..decisions.request import Request
+from ..decisions.shelf_life import ShelfLife, find_shelf_life
+from ..diagnostics.results import Diagnostics
+from ..errors import DataWarning
+from ..inference import infer
+from ..intervals.conformance import Conformance
+from ..intervals.interval import Interval
+from ..intervals.population import Population
+from ..model.columns import as_frame
+from ..model.design import build_design
+from ..model.formula import parse_formula
+from ..model.matrices import design_from_matrices
+from ..model.priors import Priors, as_priors
+from ..posterior import Posterior
+from ..report.account import Account
+from ..sampling.nuts import Options, Settings
+from ..studies.calibration import Calibration, calibrate_posterior
+from ..studies.sensitivity import sensitivity_table
+from ..tables.reader import read_with_notes
+
+if TYPE_CHECKING:
+    from ..report.plots import Plots
+
+
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    prior: str | Priors = "default",
+    engine: str = "auto",
+    chains: int = 4,
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    program: str = "auto",
+) -> Fit:
+    """Fit a linear mixed model in Stan.
+
+    formula: in lme4's style, such as "Yield ~ 1 + (1|Batch)".
+    data: a DataFrame, a dict of columns, or the path of a file that `read_table` can read.
+    prior: "default", the paper's "vanilla" or "px", or a `Priors`.
+    engine: "cmdstan", "embedded", or "auto" for CmdStan where a usable one is installed.
+    draws: for each chain. The default is 5,000, or 600 for a costly design with hundreds of levels in
+        every term, whose posterior is narrow.
+    seed: the same seed and engine give the same draws. Without one, `fit.settings.seed` has the one used.
+    program: "general" forces the general Stan program on any model with a random term.
+
+    >>> from bayestol_stan import load_dataset
+    >>> result = fit("Yield ~ 1 + (1|Batch)", load_dataset("dyestuff"), seed=1, engine="embedded")
+    >>> round(result.tolerance_interval(content=0.90, confidence=0.95).upper, -2)
+    1700.0
+    """
+    options, priors = Options(engine, chains, draws, seed, progress), as_priors(prior)
+    parsed = parse_formula(formula)
+    notes: list[str] = []
+    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
+        data, notes = read_with_notes(data, labels=parsed.label_columns(), columns=parsed.columns())
+    design = build_design(parsed, as_frame(data, "the data"), notes)
+    for note in design.notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    return Fit(infer(design, priors, options, program))
+
+
+def fit_matrices(
+    y: Any,
+    U: Any,
+    V: Any = None,
+    blocks: Mapping[str, int | tuple[int, int]] | None = None,
+    *,
+    prior: str | Priors = "default",
+    engine: str = "auto",
+    chains: int = 4,
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    program: str = "auto",
+) -> Fit:
+    """Fit y = Uβ + Vγ + e, with γ ~ N(0, D). V may be sparse. The other arguments are those of `fit`.
+
+    blocks: the structure of D, in the order of V's columns. {"lot": 6} is six independent effects with one
+        variance. {"lot": (6, 2)} is six levels with two adjacent, correlated effects each. Without it, all
+        of V is one block of the first kind.
+    """
+    options, priors = Options(engine, chains, draws, seed, progress), as_priors(prior)
+    return Fit(infer(design_from_matrices(y, U, V, blocks), priors, options, program))
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Reopen a fit that `Fit.save` wrote. Nothing is sampled again, and no code from the file runs."""
+    from ..storage import saved
+
+    return Fit(saved.load(path))
+
+
+class Fit:
+    """Made by `fit`, `fit_matrices` or `load`.
+
+    Wherever a method takes `**target`, it takes the arguments of `population`.
+    """
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "idata"}
+
+    @property
+    def formula(self) -> str:
+        return self._posterior.design.formula
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows and columns that were fitted."""
+        return self._posterior.design.table.to_frame()
+
+    @property
+    def dropped_rows(self) -> int:
+        """How many rows were left out for a missing value."""
+        return len(self._posterior.design.dropped_rows)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """The named checks."""
+        return self._posterior.diagnostics
+
+    @property
+    def settings(self) -> Settings:
+        """The engine, program, chains, draws and seed."""
+        return self._posterior.settings
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Of the software that made the fit."""
+        return self._posterior.versions
+
+    @property
+    def created(self) -> str:
+        """When it was fitted, in UTC."""
+        return self._posterior.created
+
+    @property
+    def engine(self) -> str:
+        return self.settings.engine
+
+    @property
+    def engine_version(self) -> str:
+        return self.settings.engine_version
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """The prior in force for each parameter, in the data's units."""
+        return self._posterior.priors
+
+    @property
+    def notes(self) -> list[str]:
+        return self._posterior.notes
+
+    @cached_property
+    def idata(self) -> Any:
+        """The installed ArviZ's own container: posterior, sample statistics, predictions and observed data."""
+        from ..storage.inference_data import arviz_groups
+
+        return arviz_bridge.container(arviz_groups(self._posterior))
+
+    @property
+    def plot(self) -> Plots:
+        """The plots, as in `fit.plot.interval()`."""
+        from ..report.plots import Plots
+
+        return Plots(self._posterior)
+
+    def summary(self) -> pd.DataFrame:
+        """Coefficients, standard deviations and correlations. With few batches, trust the median over the mean."""
+        return self._posterior.summary()
+
+    def population(
+        self,
+        newdata: Any = None,
+        *,
+        u: Any = None,
+        v: Any = None,
+        exclude: Iterable[str] | None = None,
+        average: Mapping[str, int] | None = None,
+        given: Mapping[str, Any] | None = None,
+    ) -> Population:
+        """The posterior of (ν, τ) for future values. By default each is one unit from new levels of every term.
+
+        newdata: their covariates, as a DataFrame or a dict of columns. Results then have one value a row.
+        u, v: or their rows of U and V. v has a value for each random coefficient, or for each column of V.
+        exclude: components left out of τ; ["Residual"] gives the true value of a new batch.
+        average: a mean over this many levels of a component in all, such as {"run": 2, "Residual": 6}.
+        given: a level in the data instead of a new one, such as {"Batch": "A"}.
+        """
+        request = Request(newdata=newdata, u=u, v=v, exclude=exclude, average=average, given=given)
+        return request.population(self._posterior)
+
+    def tolerance_interval(
+        self,
+        content: float = 0.99,
+        confidence: float = 0.95,
+        *,
+        side: str = "two-sided",
+        center: str | float = "mean",
+        method: str = "exact",
+        **target: Any,
+    ) -> Interval:
+        """See `Population.tolerance_interval`. For a one-way model, method="mls" gives the classical interval."""
+        if method == "mls":
+            return classical_interval(self._posterior, content, confidence, side, center, target)
+        return self.population(**target).tolerance_interval(
+            content, confidence, side=side, center=center, method=method
+        )
+
+    def prediction_interval(
+        self, content: float = 0.99, *, side: str = "two-sided", **target: Any
+    ) -> Interval:
+        """See `Population.prediction_interval`."""
+        return self.population(**target).prediction_interval(content, side=side)
+
+    def conformance(
+        self,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        confidence: float = 0.95,
+        **target: Any,
+    ) -> Conformance:
+        """See `Population.conformance`."""
+        return self.population(**target).conformance(lower, upper, confidence=confidence)
+
+    def shelf_life(
+        self,
+        time: str,
+        *,
+        lower: float | None = None,
+        upper: float | None = None,
+        content: float = 0.99,
+        confidence: float = 0.95,
+        start: float | None = None,
+        horizon: float | None = None,
+        **target: Any,
+    ) -> ShelfLife:
+        """The first value of the covariate `time` at which a tolerance limit crosses the specification.
+
+        One specification is compared with the one-sided limit, and two with the two-sided interval. The search
+        runs from `start`, by default the earliest time in the data, to `horizon`, by default ten times as far
+        as the data reach. `newdata` holds one value for each other covariate.
+        """
+        return find_shelf_life(
+            self._posterior, time, lower, upper, content, confidence, start, horizon, target
+        )
+
+    def variance_components(self, level: float = 0.95, **target: Any) -> pd.DataFrame:
+        """Each component's standard deviation and share of τ², with equal-tailed credible intervals.
+
+        Without `newdata`, a term with slopes has its variance averaged over the rows of the data.
+        """
+        return component_table(self._posterior, Request.of(target), level)
+
+    def sensitivity(self, content: float = 0.99, confidence: float = 0.95, **options: Any) -> pd.DataFrame:
+        """One interval under this fit's prior and under each preset. Takes `tolerance_interval`'s arguments."""
+        return sensitivity_table(self._posterior, Request.of(options, content=content, confidence=confidence))
+
+    def calibrate(self, **options: Any) -> Calibration:
+        """`calibrate` on this fit's design and prior. The truth is the posterior median, unless you give it."""
+        return calibrate_posterior(self._posterior, options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one NetCDF file, which `load` reopens and ArviZ reads as it is."""
+        from ..storage import saved
+
+        saved.save(self._posterior, path)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        content: float = 0.99,
+        confidence: float = 0.95,
+        *,
+        spec: Sequence[float | None] | None = None,
+        time: str | None = None,
+        title: str | None = None,
+        **options: Any,
+    ) -> None:
+        """Write a self-contained HTML report. Takes `tolerance_interval`'s arguments.
+
+        spec: (lower, upper), with None for a side that has no limit.
+        time: a covariate to draw a band over. With `spec`, the report gives the shelf life too.
+        Without `newdata`, the limits are at covariate settings that occur in the data.
+        """
+        from ..report.html import write_report
+
+        request = Request.of(options, content=content, confidence=confidence)
+        if time is None and not request.names_covariates:
+            request = replace(request, newdata=observed_settings(self._posterior.design))
+        question = Question(request, read_spec(spec), time, shelf_life=time is not None and spec is not None)
+        write_report(answer_question(self._posterior, question), path, title)
+
+    def __repr__(self) -> str:
+        return Account.of_fit(self._posterior).as_text()
+
+    def _repr_html_(self) -> str:
+        return Account.of_fit(self._posterior).as_html()

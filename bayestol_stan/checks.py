@@ -1,0 +1,25 @@
+"""The outcome of one named check. Fits and results both carry them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Check:
+    """A failed "sampler" check makes a result unreliable. A failed "prior" or "model" check is a warning."""
+
+    name: str
+    kind: str
+    passed: bool
+    message: str
+    remedy: str
+
+    @property
+    def status(self) -> str:
+        return "passed" if self.passed else "failed" if self.kind == "sampler" else "warning"
+
+    def __str__(self) -> str:
+        if self.passed:
+            return f"Passed ({self.name}): {self.message}"
+        return f"{'UNRELIABLE' if self.kind == 'sampler' else 'Warning'} ({self.name}): {self.message} {self.remedy}"

@@ -1,0 +1,1 @@
+"""Frequentist methods, to set beside ours."""

@@ -1,0 +1,55 @@
+"""Design + priors + options → Stan data → engine → checks → `Posterior`."""
+
+from __future__ import annotations
+
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import version
+from platform import python_version
+
+from threadpoolctl import ThreadpoolController
+
+from ._version import __version__
+from .diagnostics.battery import diagnose
+from .model.design import Design
+from .model.priors import Priors, PriorsInForce
+from .posterior import Posterior
+from .sampling.effect_store import EffectStore
+from .sampling.engine import available_cores
+from .sampling.nuts import Options, sample
+from .sampling.programs import prepare
+
+
+@cache
+def software_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("arviz", "numpy", "scipy", "pandas", "formulaic")}
+    return {"bayestol-stan": __version__, "python": python_version()} | libraries
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def infer(
+    design: Design, prior: Priors, options: Options, program: str = "auto", layout_checked: bool = False
+) -> Posterior:
+    priors = PriorsInForce.resolve(prior, design)
+    # Threaded BLAS would compete with the chains, and its rounding would depend on the number of cores.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        problem = prepare(design, priors, program, layout_checked)
+        draws, statistics, settings = sample(problem, options)
+        diagnostics = diagnose(
+            problem.reduced, priors, draws, statistics, options.threads or available_cores()
+        )
+    return Posterior(
+        design=design,
+        prior=prior,
+        draws=draws,
+        effects=EffectStore(design, draws, settings.seed),
+        statistics=statistics,
+        settings=settings,
+        diagnostics=diagnostics,
+        versions=dict(software_versions()),
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+    )

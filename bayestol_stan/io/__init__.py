@@ -1,1 +1,0 @@
-"""Reading tables, the example data, and saved fits."""

@@ -1,0 +1,92 @@
+"""A fitted model as a plain record. Decisions, storage, studies and reports all start from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .diagnostics.results import Diagnostics
+from .future.covariates import Covariates
+from .future.target import Target
+from .future.values import FutureValues
+from .intervals.context import Context
+from .intervals.population import Population, population_from
+from .model.design import Design
+from .model.identifiability import design_notes
+from .model.priors import Priors, PriorsInForce
+from .sampling.draws import Draws
+from .sampling.effect_store import EffectStore
+from .sampling.nuts import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    design: Design
+    prior: Priors
+    draws: Draws
+    effects: EffectStore
+    statistics: dict[str, Any]  # the sampler's, under ArviZ's names
+    settings: Settings
+    diagnostics: Diagnostics
+    versions: dict[str, str]
+    created: str
+
+    @property
+    def priors(self) -> dict[str, str]:
+        return PriorsInForce.resolve(self.prior, self.design).describe()
+
+    @property
+    def notes(self) -> list[str]:
+        design = self.design
+        notes = [*design.notes, *design_notes(design)]
+        if design.log_base:
+            notes.append(
+                f"The model is for {design.response}. Limits and specifications are in the original units of "
+                f"{design.quantity}."
+            )
+        elif design.encoder and design.encoder.formula.response.kind == "call":
+            notes.append(
+                f"Limits and specifications are on the scale of {design.response}, not in the original units."
+            )
+        return notes
+
+    @property
+    def context(self) -> Context:
+        """What every result from this posterior must carry."""
+        return Context(
+            quantity=self.design.quantity,
+            log_base=self.design.log_base,
+            checks=(*self.diagnostics.failures, *self.diagnostics.warnings),
+            notes=tuple(self.notes),
+            dropped_rows=len(self.design.dropped_rows),
+            prior=self.prior.name,
+            engine=self.settings.engine,
+            engine_version=self.settings.engine_version,
+        )
+
+    def summary(self) -> pd.DataFrame:
+        rows = {
+            name: [
+                values.mean(),
+                values.std(ddof=1),
+                *np.quantile(values, [0.025, 0.5, 0.975]),
+                *self.diagnostics.convergence[name],
+            ]
+            for name, values in self.draws.parameters(self.design).items()
+        }
+        columns = ["mean", "sd", "2.5%", "median", "97.5%", "r_hat", "ess_bulk", "ess_tail"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+
+    def future_values(self, target: Target, covariates: Covariates) -> FutureValues:
+        return FutureValues(
+            self.design, self.draws, covariates, target.weights, self.effects.at(target.given)
+        )
+
+    def population(self, target: Target, covariates: Covariates) -> Population:
+        context = self.context
+        notes = (*context.notes, *covariates.notes, *target.notes(self.design))
+        context = replace(context, subject=target.subject(self.design), rows=covariates.rows, notes=notes)
+        return population_from(self.future_values(target, covariates), context)

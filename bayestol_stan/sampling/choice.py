@@ -1,0 +1,32 @@
+"""Which engine runs a program."""
+
+from __future__ import annotations
+
+import warnings
+
+from ..arguments import one_of
+from ..errors import EngineError, InputError
+from .cmdstan import CmdStan
+from .engine import Engine
+
+ENGINES = ("auto", "cmdstan", "embedded")
+
+
+def choose_engine(name: str, program: str) -> Engine:
+    """An engine that is ready to run `program`."""
+    if one_of(name, "engine", ENGINES) != "embedded":
+        try:
+            engine = CmdStan()
+            engine.executable(program)
+            return engine
+        except InputError:
+            if name == "cmdstan":
+                raise
+        except EngineError as error:
+            if name == "cmdstan":
+                raise
+            warnings.warn(f"Using the embedded engine. {error}", RuntimeWarning, stacklevel=4)
+
+    from .embedded import Embedded  # loads Stan's library, so only when it is needed
+
+    return Embedded()

@@ -1,0 +1,25 @@
+"""One interval under a fit's own prior and under each preset."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from ..decisions.request import Request
+from ..inference import infer
+from ..model.priors import PRESETS, Priors
+from ..posterior import Posterior
+from ..sampling.nuts import Options
+
+
+def sensitivity_table(posterior: Posterior, request: Request) -> pd.DataFrame:
+    settings = posterior.settings
+    same = Options(settings.engine, settings.chains, settings.draws, settings.seed)
+    frames = {posterior.prior.name: request.interval(posterior).to_frame()}
+    for preset in PRESETS:
+        if preset not in frames:
+            refit = infer(posterior.design, Priors(preset), same, settings.program)
+            frames[preset] = request.interval(refit).to_frame()
+    table = pd.concat(frames, names=["prior", None]).droplevel(1)
+    width = table["upper"] - table["lower"]
+    table.insert(table.columns.get_loc("mcse"), "width", width, allow_duplicates=True)
+    return table.drop(columns=["lower_mcse", "upper_mcse", "side", "method", "notes"])

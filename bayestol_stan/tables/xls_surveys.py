@@ -1,0 +1,103 @@
+"""Measure the sheets of an .xls workbook and note its error cells, which calamine gives as blanks."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator, Sequence
+
+from ..errors import InputError
+from .sheet_surveys import Survey
+from .sources import EXPORT_REMEDY
+
+_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
+_BEGIN, _END, _PASSWORD, _SHEET, _DIMENSIONS = 0x809, 0x0A, 0x2F, 0x85, 0x200
+_FORMULA, _BOOLEAN_OR_ERROR, _NUMBER_RUN = 0x06, 0x205, 0xBD
+_SINGLE_CELLS = {_FORMULA, _BOOLEAN_OR_ERROR, 0x203, 0x204, 0x27E, 0xD6, 0xFD}
+_LAST_SECTOR = 0xFFFFFFFA
+_MINI_SECTOR = 64
+_PROTECTED = "The workbook is protected by a password. Save a copy without one."
+
+
+def _integers(data: bytes) -> tuple[int, ...]:
+    return struct.unpack(f"<{len(data) // 4}I", data)
+
+
+def _chain(data: bytes, table: Sequence[int], sector: int, size: int) -> bytes:
+    parts: list[bytes] = []
+    while sector < _LAST_SECTOR:
+        if len(parts) * size > len(data):
+            raise ValueError("the sectors form a loop")
+        parts.append(data[sector * size : (sector + 1) * size])
+        sector = table[sector]
+    return b"".join(parts)
+
+
+def _workbook_stream(content: bytes) -> bytes:
+    """The workbook's records, out of the compound file that holds them."""
+    size = {9: 512, 12: 4096}[struct.unpack_from("<H", content, 30)[0]]
+    directory_start, _, mini_limit, mini_start, _, more, _ = struct.unpack_from("<7I", content, 48)
+    data, table_sectors = content[size:], list(_integers(content[76:512]))
+    while more < _LAST_SECTOR:
+        *sectors, more = _integers(data[more * size : (more + 1) * size])
+        table_sectors += sectors
+        if len(table_sectors) > len(data) // size + size:
+            raise ValueError("the sectors form a loop")
+    table = _integers(b"".join(data[s * size : (s + 1) * size] for s in table_sectors if s < _LAST_SECTOR))
+    directory = _chain(data, table, directory_start, size)
+    for entry in range(0, len(directory), 128):
+        name = directory[entry : entry + 64].decode("utf-16-le", "replace").partition("\0")[0]
+        start, length = struct.unpack_from("<2I", directory, entry + 116)
+        if name == "EncryptedPackage":
+            raise InputError(_PROTECTED)
+        if name in ("Workbook", "Book"):
+            if length >= mini_limit:
+                return _chain(data, table, start, size)[:length]
+            mini_data = _chain(data, table, struct.unpack_from("<I", directory, 116)[0], size)
+            mini_table = _integers(_chain(data, table, mini_start, size))
+            return _chain(mini_data, mini_table, start, _MINI_SECTOR)[:length]
+    raise InputError(f"The file is an Office document, but not a workbook. {EXPORT_REMEDY}")
+
+
+def _records(stream: bytes, place: int) -> Iterator[tuple[int, bytes]]:
+    """The records of one sheet, without those of the charts on it."""
+    depth = 0
+    while True:
+        kind, length = struct.unpack_from("<2H", stream, place)
+        depth += (kind == _BEGIN) - (kind == _END)
+        if depth <= 0:
+            return
+        if depth == 1:
+            yield kind, stream[place + 4 : place + 4 + length]
+        place += 4 + length
+
+
+def survey_xls(content: bytes) -> list[Survey]:
+    """One survey for each sheet in order, named by its number."""
+    stream = _workbook_stream(content)
+    surveys: list[Survey] = []
+    for kind, record in _records(stream, 0):
+        if kind == _PASSWORD:
+            raise InputError(_PROTECTED)
+        if kind == _SHEET:
+            surveys.append(_survey_sheet(stream, struct.unpack_from("<I", record)[0], str(len(surveys) + 1)))
+    return surveys
+
+
+def _survey_sheet(stream: bytes, start: int, name: str) -> Survey:
+    survey = Survey(name)
+    for kind, record in _records(stream, start):
+        if kind == _DIMENSIONS and len(record) == 14:  # calamine reserves memory by this record
+            top, bottom, left, right = struct.unpack_from("<2I2H", record)
+            if bottom > 65_536 or right > 256 or (bottom and right and (top >= bottom or left >= right)):
+                raise ValueError("impossible dimensions")
+        elif kind == _NUMBER_RUN:
+            row, column = struct.unpack_from("<2H", record)
+            survey.add(row, column, width=(len(record) - 6) // 6)
+        elif kind in _SINGLE_CELLS:
+            row, column = struct.unpack_from("<2H", record)
+            survey.add(row, column)
+            if kind == _BOOLEAN_OR_ERROR and record[7]:
+                survey.faults[row, column] = _ERRORS.get(record[6], "#ERROR!")
+            elif kind == _FORMULA and record[12:14] == b"\xff\xff" and record[6] == 2:
+                survey.faults[row, column] = _ERRORS.get(record[8], "#ERROR!")
+    return survey
