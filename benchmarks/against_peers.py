@@ -9,13 +9,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from bayestol_stan.arviz_bridge import convergence
 from validation.pages import publish
 
 from .cases import Case, classic, groups
-from .measuring import fit, timed, verdict, warm_engines
+from .measuring import fit, record, timed, verdict, warm_engines
 
 _FOLDER = Path(__file__).parent / "peers"
 _PEERS = {
@@ -58,10 +57,12 @@ def _row(
     row = {"Data": label} | {
         name: f"{rates[name]:,.0f} ({np.median(found, axis=0)[2]:.0f})" for name, found in runs.items()
     }
-    row["Target"] = f"{target}×"
+    verdicts = []
     for engine in engines:
         ratio = rates[engine] / max(rates[name] for name in peers)
-        row[f"Ratio, {engine}"] = f"{ratio:,.{1 if ratio < 10 else 0}f}×, {verdict(ratio >= target)}"
+        row[f"Ratio, {engine}"] = f"{ratio:,.{1 if ratio < 10 else 0}f}×"
+        verdicts.append(f"{verdict(ratio >= target)} on {engine}")
+    row["Target"] = f"{target}×, {', '.join(verdicts)}"
     print(row, flush=True)
     return row
 
@@ -72,12 +73,12 @@ def run() -> None:
     rows = [
         _row(name, classic(name), general, target, engines, versions) for name, target in _TARGETS.items()
     ]
-    publish("performance.md", "peers", pd.DataFrame(rows))
+    record("peers", rows)
     large = groups(11_765, slopes=False)
     rows = [
         _row("dyestuff", classic("dyestuff"), {"JAGS": 5}, 1, engines, versions),
         _row(f"one-way, {len(large.data):,} rows", large, {"JAGS": 1}, 100, engines, versions),
     ]
-    publish("performance.md", "jags", pd.DataFrame(rows))
+    record("jags", rows)
     ours = [fit(classic("dyestuff"), engine, draws=100).engine_version for engine in engines]
     publish("performance.md", "versions", "; ".join(ours + sorted(versions)) + ".")

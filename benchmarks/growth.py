@@ -11,10 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation.pages import publish
-
 from .cases import Case, classic, crossed, groups, million
-from .measuring import fit, median_time, timed, verdict, warm_engines
+from .measuring import fit, median_time, record, timed, verdict, warm_engines
 
 
 def _tenfold(
@@ -44,7 +42,7 @@ def _from_file(formula: str, file: Path, engine: str) -> tuple[float, float, flo
     return seconds, yardstick, peak, result.diagnostics.ok
 
 
-def _million_rows(engines: list[str]) -> pd.DataFrame:
+def _million_rows(engines: list[str]) -> list[dict[str, str]]:
     rows = []
     for label, case in (
         ("one-way, unbalanced", million(nested=False, balanced=False)),
@@ -64,11 +62,13 @@ def _million_rows(engines: list[str]) -> pd.DataFrame:
                         "Engine": engine,
                         "Time": f"{seconds:.1f} s" + ("" if ok else ", unreliable"),
                         "Yardstick": f"{yardstick:.2f} s",
-                        "Ratio, under 10": f"{seconds / yardstick:.1f}, {verdict(seconds < 10 * yardstick)}",
-                        "Peak memory, under 1 GiB": f"{peak:.0f} MiB, {verdict(peak < 1024)}",
+                        "Ratio": f"{seconds / yardstick:.1f}",
+                        "Peak memory": f"{peak:.0f} MiB",
+                        "Target": f"ratio under 10, {verdict(seconds < 10 * yardstick)}; "
+                        f"under 1 GiB, {verdict(peak < 1024)}",
                     }
                 )
-    return pd.DataFrame(rows)
+    return rows
 
 
 def run() -> None:
@@ -78,8 +78,8 @@ def run() -> None:
             rows.append(_tenfold(label, groups(1000, slopes), groups(10_000, slopes), 2, engine, 3))
         own = groups(200, True, own_covariates=True), groups(2000, True, own_covariates=True)
         rows.append(_tenfold("slopes, 200 groups with their own times", *own, 10, engine, 1))
-    publish("performance.md", "growth", pd.DataFrame(rows))
-    publish("performance.md", "million", _million_rows(engines))
+    record("growth", rows)
+    record("million", _million_rows(engines))
 
 
 def run_crossed() -> None:
@@ -95,4 +95,4 @@ def run_crossed() -> None:
                     "Time": f"{seconds:.0f} s" + ("" if result.diagnostics.ok else ", unreliable"),
                 }
             )
-    publish("performance.md", "crossed", pd.DataFrame(rows))
+    record("crossed", rows)

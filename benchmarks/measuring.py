@@ -7,8 +7,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 import bayestol_stan as bt
 from bayestol_stan.sampling.cmdstan import CmdStan
+from validation.pages import publish
 
 from .cases import Case, classic
 
@@ -41,4 +44,13 @@ def warm_engines() -> list[str]:
 
 
 def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
+    return "met" if met else "MISSED"
+
+
+def record(name: str, rows: list[dict[str, str]]) -> None:
+    """Publish the figures. How they stand against our targets is printed, and stays out of the docs."""
+    table = pd.DataFrame(rows)
+    publish("performance.md", name, table.drop(columns="Target", errors="ignore"))
+    for row in rows:
+        if "Target" in row:
+            print(f"Target for {next(iter(row.values()))}: {row['Target']}", flush=True)

@@ -7,14 +7,12 @@ import sys
 import tracemalloc
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr
 
 import bayestol_stan as bt
-from validation.pages import publish
 
 from .cases import classic
-from .measuring import fit, median_time, verdict
+from .measuring import fit, median_time, record, verdict
 
 
 def _population(count: int) -> bt.Population:
@@ -23,16 +21,17 @@ def _population(count: int) -> bt.Population:
     return bt.Population(tau * (0.2 + rng.normal(size=tau.shape) / 2.5), tau)
 
 
-def _against(task: str, seconds: float, yardstick: float, name: str, target: int) -> list[str]:
+def _against(task: str, seconds: float, yardstick: float, name: str, target: int) -> dict[str, str]:
     ratio = seconds / yardstick
-    return [
-        task,
-        f"{1000 * seconds:.1f} ms",
-        f"{ratio:.1f}× {name}; under {target}× {verdict(ratio < target)}",
-    ]
+    return {
+        "Task": task,
+        "Time": f"{1000 * seconds:.1f} ms",
+        "Remark": f"{ratio:.1f}× {name}",
+        "Target": f"under {target}×, {verdict(ratio < target)}",
+    }
 
 
-def _band(result: bt.Fit, points: int) -> list[str]:
+def _band(result: bt.Fit, points: int) -> dict[str, str]:
     def solve() -> None:
         result.tolerance_interval(newdata={"x": np.linspace(0, 9, points)})
 
@@ -41,11 +40,11 @@ def _band(result: bt.Fit, points: int) -> list[str]:
     solve()
     peak = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
-    return [
-        f"Band of {points:,} points, 20,000 draws",
-        f"{1000 * seconds:,.0f} ms",
-        f"peak memory {peak:.0f} MiB",
-    ]
+    return {
+        "Task": f"Band of {points:,} points, 20,000 draws",
+        "Time": f"{1000 * seconds:,.0f} ms",
+        "Remark": f"peak memory {peak:.0f} MiB",
+    }
 
 
 def run() -> None:
@@ -78,5 +77,7 @@ def run() -> None:
         seconds = median_time(
             lambda a=arguments: subprocess.run([sys.executable, *a], capture_output=True, check=True), 3
         )
-        rows.append([task, f"{1000 * seconds:,.0f} ms", "a new process, imports included"])
-    publish("performance.md", "solver", pd.DataFrame(rows, columns=["Task", "Time", "Remark"]))
+        rows.append(
+            {"Task": task, "Time": f"{1000 * seconds:,.0f} ms", "Remark": "a new process, imports included"}
+        )
+    record("solver", rows)

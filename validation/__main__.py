@@ -7,7 +7,7 @@ from .settings import STUDIES
 from .simulate import run_study
 
 TABLES = dict.fromkeys(tables.FAMILIES, tables.default_prior) | {
-    "second-look": tables.second_look,
+    "larger-runs": tables.larger_runs,
     "quadrature": quadrature.run,
     "paper": tables.paper,
     "large-samples": tables.large_sample_result,

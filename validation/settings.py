@@ -184,8 +184,8 @@ def other_slopes() -> Iterator[Setting]:
     yield Setting("4 lots of 2 packs, nested", "sd 3, 0.2, 2, 0.1", "y ~ t + (t|lot/pack)", packs, options)
 
 
-def second_look() -> Iterator[Setting]:
-    """The settings that missed a target, on new data sets."""
+def larger_runs() -> Iterator[Setting]:
+    """The lowest setting, and the one furthest from the paper, on five times the data sets."""
     known = {(s.design, s.truth): s for study in (one_way, paper) for s in study()}
     for key in (("the paper's 6 groups", "correlation 0.7"), ("px", "0.5")):
         yield replace(known[key], data_sets=5 * DATA_SETS)
@@ -199,5 +199,5 @@ STUDIES = {
     "one-way": one_way,
     "paper": paper,
     "large-samples": large_samples,
-    "second-look": second_look,
+    "larger-runs": larger_runs,
 }

@@ -15,7 +15,7 @@ from .settings import DATA_SETS, large_samples
 from .simulate import CONFIDENCE, CONTENT, RESULTS
 
 FAMILIES = ("one-way", "nested", "crossed", "slopes", "other-slopes")
-FLOOR = 0.94 - 2 * np.sqrt(0.94 * 0.06 / DATA_SETS)
+FLOOR = CONFIDENCE - 2 * np.sqrt(CONFIDENCE * (1 - CONFIDENCE) / DATA_SETS)
 _CORRELATIONS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _TABLE_2 = {  # Chen and van der Vaart
     ("vanilla", "mean"): (0.972, 0.964, 0.936, 0.925, 0.952),
@@ -65,7 +65,7 @@ def default_prior() -> None:
         "validation.md",
         "account",
         f"{_account(cells)} Of the {len(cells)} confidences, {(cells.confidence < FLOOR).sum()} are below {FLOOR:.3f}, "
-        f"which is two standard errors below 0.94, and {(cells.confidence > 0.98).sum()} are above 0.98. "
+        f"which is two standard errors below the nominal, and {(cells.confidence > 0.98).sum()} are above 0.98. "
         f"Counting every failed check as a miss, the lowest is {cells.worst_case.min():.3f}.",
     )
     _plot(cells)
@@ -109,7 +109,7 @@ def _plot(cells: pd.DataFrame) -> None:
         label="True batch means",
     )
     ax.axvline(CONFIDENCE, color="black", linewidth=0.8, label="Nominal")
-    ax.axvline(FLOOR, color=GREY, linestyle="--", label="0.94 less two standard errors")
+    ax.axvline(FLOOR, color=GREY, linestyle="--", label="Nominal less two standard errors")
     ax.set_yticks(range(len(order)), order)
     ax.invert_yaxis()
     ax.set_xlabel("Share of intervals that held their content")
@@ -117,13 +117,13 @@ def _plot(cells: pd.DataFrame) -> None:
     figure.savefig(DOCS / "images" / "confidence.png", dpi=100)
 
 
-def second_look() -> None:
-    results = _results("second-look")
+def larger_runs() -> None:
+    results = _results("larger-runs")
     results = results[~results.interval.isin(["MLS", "wolfinger", "krishnamoorthy-mathew"])]
     results["text"] = [f"{row.confidence:.3f} ± {row.standard_error:.3f}" for row in results.itertuples()]
     px = results.design == "px"
     _publish(
-        "second-look",
+        "larger-runs",
         [
             {"Design": design, "Truth": truth}
             | dict(zip(part.interval.str.capitalize(), part.text, strict=True))
@@ -133,8 +133,8 @@ def second_look() -> None:
     found = results[px].set_index("interval").text
     publish(
         "validation.md",
-        "second-look-px",
-        f"On {results[px].data_sets.iloc[0]:,} new data sets, `px` at correlation 0.5 gives {found['mean']} "
+        "larger-runs-px",
+        f"On {results[px].data_sets.iloc[0]:,} data sets, `px` at correlation 0.5 gives {found['mean']} "
         f"about the mean and {found['optimal']} for the shortest interval.",
     )
 
