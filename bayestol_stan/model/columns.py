@@ -15,6 +15,7 @@ import pandas as pd
 from ..arrays import Floats, Integers
 from ..errors import InputError, listed, quoted, unknown_name
 from ..tables.cells import MISSING_MARKERS
+from ..tables.numerals import is_censored
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LOCAL_NUMBER = re.compile(r"[+-]?[0-9][0-9.' ]*,[0-9.,]+")
@@ -212,17 +213,8 @@ def to_numbers(column: pd.Series, name: str, could_be_labels: bool = False) -> F
 
 def _not_a_number(name: str, text: str, index: pd.Index, rows: Integers, could_be_labels: bool) -> InputError:
     others = f" (the first of {len(rows):,} such cells)" if len(rows) > 1 else ""
-    if text.startswith(("<", ">", "≤", "≥")) or text.upper().replace(".", "") in (
-        "ND",
-        "LOQ",
-        "LOD",
-        "BLQ",
-        "BQL",
-    ):
-        remedy = (
-            "Censored results are not modelled, and leaving them out would bias the limits. "
-            "Enter the measured value, or a substitute that your procedure allows."
-        )
+    if is_censored(text) or text.startswith(("<", ">", "≤", "≥")) or text.upper() in ("LOQ", "LOD"):
+        remedy = "Only the response can be censored. Enter the measured value."
     elif _LOCAL_NUMBER.fullmatch(text):
         remedy = (
             "Write it with a decimal point, or read the file with read_table, which knows decimal commas."

@@ -13,7 +13,17 @@ import pyarrow.compute as pc
 
 from ..errors import InputError, quoted
 from .grid import Mask, Positions, is_digit, last_bytes, to_mask
-from .numerals import Notation, Spellings, decimal_mark, marks_shown, matches, numbers_under, plain_spelling
+from .numerals import (
+    BOUND_SIGNS,
+    CENSORED_WORD,
+    Notation,
+    Spellings,
+    decimal_mark,
+    marks_shown,
+    matches,
+    numbers_under,
+    plain_spelling,
+)
 
 # Dashes and "none" are left out: laboratories also write them for "not detected" and for a dose of zero.
 MISSING_MARKERS = frozenset(
@@ -117,12 +127,16 @@ def _respell(
     """The distinct cells with numbers in plain form, and whether all of them are numbers or missing."""
     under = {mark: numbers_under(distinct, mark) for mark in ".,"}
     missing, counts = _is_missing(distinct), np.bincount(codes)
-    if 2 * counts[under["."] | under[","]].sum() < counts[~missing].sum():
+    others = ~(under["."] | under[","] | missing)
+    others[others] = ~matches(distinct.filter(others), CENSORED_WORD)
+    if 2 * counts[others].sum() > counts[~missing].sum():
         return distinct, False
     column = Spellings(name, distinct, under, lambda code: int(rows[(codes == code).argmax()]))
     mark = decimal_mark(column, notation)
     _refuse_other_mark(column, mark)
-    return plain_spelling(distinct, mark, under[mark]), bool((under[mark] | missing).all())
+    plain = plain_spelling(distinct, mark, under[mark])
+    has_bounds = not pc.utf8_ltrim(plain, BOUND_SIGNS).equals(plain)
+    return plain, bool((under[mark] | missing).all()) and not has_bounds
 
 
 def _refuse_other_mark(column: Spellings, mark: str) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from ..errors import InputError, quoted
 from .cells import clean_name
 from .grid import ROWS_ABOVE_DATA
-from .numerals import is_number
+from .numerals import is_value
 
 OPTION = "delimiter= (--delimiter)"
 _CANDIDATES = "\t;|,"  # in order of preference: commas also occur in numbers and in prose
@@ -34,8 +34,8 @@ def detect_delimiter(data: bytes, decimal: str | None, names: Collection[str]) -
     head = b"\n".join(data[:_SAMPLE_BYTES].lstrip(b"\n").split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
     text = _QUOTED.sub(_mask_separators, head.decode(errors="ignore"))
     lines = [line.strip(" ") for line in text.split("\n") if line.strip()]
-    numbers = [position for position, line in enumerate(lines) if is_number(line)]
-    others = [line for line in lines if not is_number(line)]
+    numbers = [position for position, line in enumerate(lines) if is_value(line)]
+    others = [line for line in lines if not is_value(line)]
     heading = lines[numbers[0] - 1] if numbers and numbers[0] else ""
     # Under a heading without a comma, 1,5 is one number.
     one_number_a_line = decimal == "," or "," not in heading or clean_name(heading) in names
@@ -57,7 +57,7 @@ def detect_delimiter(data: bytes, decimal: str | None, names: Collection[str]) -
 
 
 def _refuse_if_one_column(heading: str, lines: list[str]) -> None:
-    if all(map(is_number, lines)) and not any("." in line for line in lines):
+    if all(map(is_value, lines)) and not any("." in line for line in lines):
         raise InputError(
             f"Under {quoted(heading)}, {quoted(lines[0])} could be two cells or one number. "
             "Give delimiter=',' (--delimiter) for two columns, or decimal=',' (--decimal) for one."
@@ -79,6 +79,6 @@ def _score(lines: list[str], delimiter: str, names: Collection[str]) -> tuple[in
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     regular = 0.0
     for row in rows:
-        leftovers = any(_ANY_CANDIDATE.search(cell) and not is_number(cell.strip()) for cell in row)
+        leftovers = any(_ANY_CANDIDATE.search(cell) and not is_value(cell.strip()) for cell in row)
         regular += (0.5 if leftovers else 1.0) * (1.0 if len(row) == usual else 0.75)
     return named, regular

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import DataWarning, InputError, listed
 from .cells import MISSING_MARKERS, clean_name
 from .grid import ROWS_ABOVE_DATA, Grid
-from .numerals import is_number
+from .numerals import is_value
 
 OPTION = "header_row= (--header-row)"
 _RESULT = re.compile(r"[<>≤≥~#].+|[-+−]?[0-9][^/^]*|n[./]?[dt]\.?|b?lo[qd]|blq|bql|not? .*|-?inf", re.I)
@@ -20,7 +20,7 @@ _RESULT = re.compile(r"[<>≤≥~#].+|[-+−]?[0-9][^/^]*|n[./]?[dt]\.?|b?lo[qd]
 
 def is_result(text: str) -> bool:
     """Whether a cell is what a laboratory writes in a column of numbers, such as 1.5, <0.05, ND or NA."""
-    return is_number(text) or text.casefold() in MISSING_MARKERS or _RESULT.fullmatch(text) is not None
+    return is_value(text) or text.casefold() in MISSING_MARKERS or _RESULT.fullmatch(text) is not None
 
 
 def find_header(grid: Grid, header_row: int | None, names: Collection[str]) -> int:
@@ -39,7 +39,7 @@ def find_header(grid: Grid, header_row: int | None, names: Collection[str]) -> i
         if named is not None:
             guess = named
             break
-        if guess is not None and not names and any(is_number(cell) for row in rows for cell in row):
+        if guess is not None and not names and any(is_value(cell) for row in rows for cell in row):
             break
     if guess is None:
         first = max(range(len(rows)), key=lambda position: _filled(rows[position]))
@@ -53,7 +53,7 @@ def find_header(grid: Grid, header_row: int | None, names: Collection[str]) -> i
 
 def _warn_of_data_above(grid: Grid, rows: list[list[str]], header: int) -> None:
     """Titles are skipped quietly, but several rows of numbers could be an earlier table."""
-    above = [row for row in rows[:header] if any(map(is_number, row)) and not _is_remark(row)]
+    above = [row for row in rows[:header] if any(map(is_value, row)) and not _is_remark(row)]
     if len(above) > 2:
         warnings.warn(
             f"Row {grid.row_numbers[header]} was taken as the header, so {len(above):,} rows with numbers "
@@ -75,7 +75,7 @@ def _by_names(rows: list[list[str]], names: Collection[str], guess: int | None) 
         return found(position), position == guess, _filled(rows[position])
 
     best = max(range(len(rows)), key=rank)
-    if not found(best) or (found(best) == 1 < len(names) and any(map(is_number, rows[best]))):
+    if not found(best) or (found(best) == 1 < len(names) and any(map(is_value, rows[best]))):
         return None
     # Of identical rows take the first, so that a repeated header cannot hide the data above it.
     return rows.index(rows[best])
@@ -88,7 +88,7 @@ def _is_remark(row: list[str]) -> bool:
 
 def _by_shape(grid: Grid, rows: list[list[str]]) -> int | None:
     """The first row above the numbers that is as wide as the data."""
-    with_numbers = {position for position, row in enumerate(rows) if any(map(is_number, row))}
+    with_numbers = {position for position, row in enumerate(rows) if any(map(is_value, row))}
     data = [rows[position] for position in sorted(with_numbers)] or rows
     width = statistics.median_high(_filled(row) for row in data[len(data) // 3 :])
     full = (p for p in sorted(with_numbers) if _filled(rows[p]) >= width and not _is_remark(rows[p]))

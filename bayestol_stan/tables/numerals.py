@@ -14,8 +14,10 @@ import pyarrow.compute as pc
 from ..errors import DataWarning, InputError, quoted
 from .grid import Mask, to_mask
 
+BOUND_SIGNS = "<>=≤≥"
 _MINUS = "−–‒﹣－"
-_GROUPING = " \u00a0\u2009\u202f'’"
+_SPACES = " \u00a0\u2009\u202f"
+_GROUPING = _SPACES + "'’"
 _OPTION = "decimal='.' or decimal=',' (--decimal)"
 
 
@@ -30,13 +32,29 @@ def _number_pattern(decimal: str, thousands: str) -> str:
     )
 
 
-_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+_NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_ANY_NUMBER = re.compile("|".join(_NUMBERS.values()))
+_BOUND = f"(?:[<>＜＞]=?|[≤≥])[{_SPACES}]*"
+_PATTERNS = {mark: f"(?:{_BOUND})?(?:{number})" for mark, number in _NUMBERS.items()}
+# A bare LOQ or LOD is left out, as it also names a column.
+CENSORED_WORD = (
+    f"(?i:{_BOUND}[a-z][a-z.]{{1,5}}|n[./]?[dq][.]?|b[qd]l|blq|blo[qd]|not detected|below l?lo[qd])"
+)
+_CENSORED = re.compile(f"{_BOUND}(?:{_ANY_NUMBER.pattern})|{CENSORED_WORD}")
 
 
 def is_number(text: str) -> bool:
     """Whether the text is a number under either decimal mark."""
     return len(text) < 400 and _ANY_NUMBER.fullmatch(text) is not None
+
+
+def is_censored(text: str) -> bool:
+    """Whether the text is a result beyond a limit, such as <0,05, >200, <LOQ or ND."""
+    return len(text) < 400 and _CENSORED.fullmatch(text) is not None
+
+
+def is_value(text: str) -> bool:
+    return is_number(text) or is_censored(text)
 
 
 def matches(texts: pa.Array, pattern: str) -> Mask:
@@ -46,13 +64,14 @@ def matches(texts: pa.Array, pattern: str) -> Mask:
 
 
 def numbers_under(texts: pa.Array, decimal: str) -> Mask:
+    """The cells that are numbers with this decimal mark, alone or after a sign such as <."""
     return matches(texts, _PATTERNS[decimal])
 
 
 def marks_shown(texts: pa.Array) -> set[str]:
     """The decimal marks that a column proves, if it is mostly numbers."""
     point, comma = numbers_under(texts, "."), numbers_under(texts, ",")
-    if 2 * (point | comma).sum() <= matches(texts, ".+").sum():
+    if 2 * (point | comma).sum() <= matches(texts, ".+").sum() - matches(texts, CENSORED_WORD).sum():
         return set()
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
@@ -130,7 +149,7 @@ def _mark_from_file(column: Spellings, points: np.bool_, commas: np.bool_, notat
         return "," if semicolons else None
     if shown == {"."} or notation.delimiter == ",":
         return "."
-    beside_hundreds = matches(column.texts, "-?[0-9]{3}").any()  # as in 987, 1.012
+    beside_hundreds = matches(column.texts, f"(?:{_BOUND})?-?[0-9]{{3}}").any()  # as in 987, 1.012
     return None if semicolons or shown or beside_hundreds else "."
 
 
@@ -139,7 +158,8 @@ def _warn_of_lone_thousands(column: Spellings, grouped: Mask, decimal: str) -> N
     if not grouped.any():
         return
     others = column.texts.filter(column.under[decimal] & ~grouped)
-    values = pc.cast(plain_spelling(others, decimal, np.ones(len(others), bool)), pa.float64()).to_numpy()
+    plain = plain_spelling(others, decimal, np.ones(len(others), bool))
+    values = pc.cast(pc.utf8_ltrim(plain, BOUND_SIGNS), pa.float64()).to_numpy()
     if np.abs(values).max() < 100:
         warnings.warn(
             f"Column {quoted(column.name)} has {column.first(grouped)}, which was read as thousands although "

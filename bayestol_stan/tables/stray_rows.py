@@ -14,7 +14,7 @@ from .delimiters import OPTION as DELIMITER_OPTION
 from .grid import Grid, is_digit, last_bytes, to_mask
 from .headers import OPTION as HEADER_OPTION
 from .headers import is_result
-from .numerals import is_number, matches
+from .numerals import is_number, is_value, matches
 
 _STATISTIC = (
     r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|mean|average|avg\.?|median)|%? ?rsd|st(?:d|andard)?\.? ?"
@@ -46,7 +46,7 @@ def _cell(row: list[str], column: int) -> str:
 
 def _mostly_numbers(rows: list[list[str]], column: int) -> bool:
     cells = [cell for row in rows if (cell := _cell(row, column))]
-    return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
+    return bool(cells) and 2 * sum(map(is_value, cells)) >= len(cells)
 
 
 def _describe(body: Grid, position: int) -> str:
@@ -120,7 +120,7 @@ def _judge_summary(body: Grid, column: int, rows: np.ndarray) -> None:
     row = body.row(rows[0])
     usual = body.row(max(rows[0] - 1, 0))
     is_complete = all(_cell(row, place) for place, cell in enumerate(usual) if cell)
-    is_remark = any(map(is_number, row[:column])) and (not _cell(usual, column) or " of " in row[column])
+    is_remark = any(map(is_value, row[:column])) and (not _cell(usual, column) or " of " in row[column])
     is_level = len(rows) > 1 and row[column].casefold() == "total"  # as in a list of impurities
     if is_complete and (is_remark or is_level):
         others = f", as were {len(rows) - 1:,} more like it" if len(rows) > 1 else ""
@@ -142,7 +142,7 @@ def _refuse_second_headings(body: Grid, header: list[str], numeric: list[int], h
     for position in [0, *after_gaps[after_gaps < len(body) - 1]]:
         row = body.row(position)
         words = [column for column in numeric if _cell(row, column) and not is_result(row[column])]
-        if words and not any(map(is_number, row)) and not _label_recurs(body, position, numeric):
+        if words and not any(map(is_value, row)) and not _label_recurs(body, position, numeric):
             raise InputError(
                 f"{_describe(body, position)} has {quoted(row[words[0]])} in column "
                 f"{quoted(header[words[0]])}, which holds numbers. Correct the cell, or delete the row if it "
@@ -177,7 +177,7 @@ def _is_footer(body: Grid, header: list[str], numeric: list[int]) -> bool:
     empty = (c for c in range(_named_width(header)) if not _cell(row, c))
     is_sparse = any(body.is_filled[above.places(c)].all() for c in empty)
     is_apart = body.follows_gap(last) and not body.follows_gap(last - 1)
-    if is_number(first):
+    if is_value(first):
         return (is_sparse and is_apart) or ((is_sparse or is_apart) and _sums_up(body, row, numeric))
     if first in earlier or (column in numeric and is_result(first) and not is_apart):
         return False
@@ -186,7 +186,7 @@ def _is_footer(body: Grid, header: list[str], numeric: list[int]) -> bool:
     if _SHORT_SUMMARY.fullmatch(first) and (is_sparse or is_apart or len(first) > 1):
         return is_sparse or is_apart or column in numeric or 2 * len(set(earlier)) <= len(earlier)
     is_prose = first.count(" ") > max(cell.count(" ") for cell in earlier) or first[0] in "#*-=("
-    return bool(numeric) and not any(map(is_number, row)) and (is_apart or (is_prose and len(header) > 1))
+    return bool(numeric) and not any(map(is_value, row)) and (is_apart or (is_prose and len(header) > 1))
 
 
 def _sums_up(body: Grid, row: list[str], numeric: list[int]) -> bool:
