@@ -14,6 +14,8 @@ from .errors import DataWarning, EngineError, InputError
 
 if TYPE_CHECKING:
     from .api.fit import Fit, fit, fit_matrices, load
+    from .api.profile import accuracy_profile
+    from .api.q1e import q1e
     from .intervals.population import Population
     from .model.priors import LKJ, Flat, HalfNormal, HalfT, InverseGamma, Normal, Priors
     from .studies.calibration import calibrate
@@ -35,18 +37,22 @@ __all__ = [
     "Population",
     "Priors",
     "__version__",
+    "accuracy_profile",
     "calibrate",
     "fit",
     "fit_matrices",
     "load",
     "load_dataset",
     "plan",
+    "q1e",
     "read_table",
 ]
 
 # Each name loads its module on first use, so that importing the package is instant.
 _NAMES_BY_MODULE = {
     "api.fit": ("Fit", "fit", "fit_matrices", "load"),
+    "api.profile": ("accuracy_profile",),
+    "api.q1e": ("q1e",),
     "intervals.population": ("Population",),
     "model.priors": ("Priors", "Flat", "Normal", "HalfNormal", "HalfT", "InverseGamma", "LKJ"),
     "studies.calibration": ("calibrate",),

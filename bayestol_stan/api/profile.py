@@ -1,0 +1,126 @@
+"""`accuracy_profile` and its result."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..errors import DataWarning
+from ..model.columns import as_frame
+from ..model.priors import Priors, as_priors
+from ..report import profile_account
+from ..sampling.nuts import Options
+from ..studies.accuracy import Profile, Protocol, fit_profile
+from ..tables.reader import read_with_notes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def accuracy_profile(
+    data: Any,
+    *,
+    found: str = "found",
+    nominal: str = "nominal",
+    series: str = "series",
+    acceptance: float,
+    content: float = 0.9,
+    confidence: float | None = None,
+    prior: str | Priors = "default",
+    engine: str = "auto",
+    chains: int = 4,
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+) -> AccuracyProfile:
+    """Where an analytical method is valid: `found ~ 1 + (1|series)` at each nominal level.
+
+    data: a DataFrame, a dict of columns, or the path of a file that `read_table` can read.
+    found, nominal, series: the columns with the result, its true value in the same units, and the run or day.
+    acceptance: the error allowed, as a share of the nominal value; 0.2 is 20% either way.
+    content: the share of future results that the intervals hold.
+    confidence: makes them tolerance intervals. Without it they are prediction intervals.
+
+    The other arguments are those of `fit`.
+    """
+    protocol = Protocol(found, nominal, series, content, acceptance, confidence)
+    options, priors, formula = (
+        Options(engine, chains, draws, seed, progress),
+        as_priors(prior),
+        protocol.whole_study,
+    )
+    notes: list[str] = []
+    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
+        data, notes = read_with_notes(data, labels=formula.label_columns(), columns=formula.columns())
+    profile = fit_profile(as_frame(data, "the data"), protocol, priors, options, notes)
+    for note in profile.design.notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    for level in profile.levels:
+        if level.error:
+            message = f"{nominal} = {level.point.nominal:.10g} could not be fitted. {level.error}"
+            warnings.warn(message, DataWarning, stacklevel=2)
+    return AccuracyProfile(profile)
+
+
+class AccuracyProfile:
+    """Made by `accuracy_profile`."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+
+    @property
+    def lloq(self) -> float | None:
+        """The lower limit of quantification; None if no level is valid. With a gap, that of the widest stretch."""
+        return self._profile.lloq
+
+    @property
+    def uloq(self) -> float | None:
+        """The upper limit of quantification, of the same stretch as `lloq`."""
+        return self._profile.uloq
+
+    @property
+    def ranges(self) -> list[tuple[float, float]]:
+        """Every stretch over which the method is valid. More than one means a gap."""
+        return [(valid.low.nominal, valid.high.nominal) for valid in self._profile.ranges]
+
+    @property
+    def reliable(self) -> bool:
+        """False if a level could not be fitted, or failed a sampler check."""
+        return self._profile.reliable
+
+    @property
+    def warnings(self) -> list[str]:
+        return profile_account.warnings(self._profile)
+
+    @property
+    def notes(self) -> list[str]:
+        return profile_account.notes(self._profile)
+
+    @property
+    def seed(self) -> int:
+        return self._profile.posteriors[0].settings.seed
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each level, unrounded."""
+        return self._profile.table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The profile, in percent of the nominal value."""
+        from ..report.profile_plot import profile_plot
+
+        return profile_plot(self._profile, ax)
+
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+        """Write a self-contained HTML report."""
+        from ..report.profile_page import write_profile_report
+
+        write_profile_report(self._profile, path, title)
+
+    def __repr__(self) -> str:
+        return profile_account.as_text(self._profile)
+
+    def _repr_html_(self) -> str:
+        return profile_account.as_html(self._profile)

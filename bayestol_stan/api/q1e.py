@@ -1,0 +1,142 @@
+"""`q1e` and its result."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import specification
+from ..classical.ancova import FTest
+from ..classical.q1e import Q1E, Stability, evaluate_q1e
+from ..display import html_lines, html_table, text_table
+from ..errors import DataWarning
+from ..model.columns import as_frame
+from ..model.design import build_design
+from ..model.formula import parse_formula
+from ..model.named_columns import backticked, refuse_censored
+from ..report import q1e_account
+from ..tables.reader import read_with_notes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LOGARITHM = re.compile(r"(log|log10|log2)\((.+)\)")
+_NO_CENSORING = (
+    "ICH Q1E's least squares needs measured values, and to drop or replace such results would bias the shelf "
+    "life. Give the measured values, or use the shelf life of a fit that models the censoring."
+)
+
+
+def q1e(
+    data: Any,
+    *,
+    response: str,
+    time: str,
+    batch: str,
+    lower: float | None = None,
+    upper: float | None = None,
+    error: str = "pooled",
+) -> Q1EShelfLife:
+    """The classical shelf life of ICH Q1E, for the mean of the batches in the data.
+
+    data: a DataFrame, a dict of columns, or the path of a file that `read_table` can read.
+    response, time, batch: the names of columns. "log(impurity)" fits the lines to that column's logarithm.
+    lower, upper: the specification, in the original units. One is judged by the one-sided 95% confidence
+        limit for the mean, and two by the two-sided limits.
+    error: where each batch keeps its own line, "pooled" takes the residual variance from all of them, as the
+        guideline does, and "own" from that batch alone.
+
+    >>> from bayestol_stan import load_dataset
+    >>> q1e(load_dataset("simulated_stability"), response="assay", time="month", batch="lot", lower=95).model
+    'common-slope'
+    """
+    spec = specification(lower, upper)
+    logarithm = _LOGARITHM.fullmatch(response) if isinstance(response, str) else None
+    y, x, group = backticked(
+        {"response": logarithm[2] if logarithm else response, "time": time, "batch": batch}
+    )
+    formula = parse_formula(f"{f'{logarithm[1]}({y})' if logarithm else y} ~ I({x}) + (1|{group})")
+    response, time, batch = formula.columns()
+    notes: list[str] = []
+    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
+        data, notes = read_with_notes(data, labels=[batch], columns=formula.columns())
+    frame = as_frame(data, "the data")
+    refuse_censored(frame, response, _NO_CENSORING)
+    design = build_design(formula, frame, notes)
+    for note in design.notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    labels = design.table.labels[batch]
+    stability = Stability(
+        design.y,
+        design.table.numbers[time],
+        np.asarray(labels.codes),
+        labels.levels,
+        response,
+        time,
+        design.log_base,
+        design.notes,
+    )
+    return Q1EShelfLife(evaluate_q1e(stability, spec, error))
+
+
+class Q1EShelfLife:
+    """Made by `q1e`."""
+
+    def __init__(self, result: Q1E) -> None:
+        self._result = result
+
+    @property
+    def value(self) -> float:
+        """The shelf life, unrounded: zero if it fails at release, and infinite if it never crosses."""
+        return self._result.value
+
+    @property
+    def status(self) -> str:
+        """One of "crosses", "extrapolated", "fails-at-release" and "never-crosses"."""
+        return self._result.worst.status
+
+    @property
+    def model(self) -> str:
+        """One of "pooled", "common-slope" and "separate"."""
+        return self._result.model
+
+    @property
+    def worst_batch(self) -> str | None:
+        """None where the batches share one line, or none ever crosses."""
+        return self._result.worst_batch
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The poolability tests: of the slopes, and if they can be pooled, of the intercepts."""
+        return pd.DataFrame(list(self._result.tests), columns=FTest._fields).set_index("term")
+
+    @property
+    def notes(self) -> list[str]:
+        return q1e_account.notes(self._result)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each batch's line and shelf life under the chosen model."""
+        return self._result.to_frame()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The data, the lines, and the confidence limit that sets the shelf life."""
+        from ..report.q1e_plot import q1e_plot
+
+        return q1e_plot(self._result, ax)
+
+    def __repr__(self) -> str:
+        table = text_table(q1e_account.batch_table(self._result))
+        notes = (f"Note: {note}" for note in self.notes)
+        return "\n".join([*q1e_account.sentences(self._result), "", table, "", *notes]).rstrip()
+
+    def _repr_html_(self) -> str:
+        return (
+            html_lines(q1e_account.sentences(self._result))
+            + html_table(q1e_account.batch_table(self._result))
+            + html_lines(f"Note: {note}" for note in self.notes)
+        )

@@ -1,0 +1,78 @@
+"""`bayestol profile`."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from typing import Any
+
+from ..model.priors import Priors
+from ..report import profile_account
+from ..sampling.nuts import Options
+from ..studies.accuracy import Profile, Protocol, fit_profile
+from ..tables.reader import read_with_notes
+from . import options
+from .output import print_json, write_csv
+from .status import BAD_INPUT, UNRELIABLE
+
+
+def profile(arguments: Namespace) -> int:
+    protocol = Protocol(
+        arguments.found,
+        arguments.nominal,
+        arguments.series,
+        arguments.content,
+        arguments.acceptance,
+        arguments.confidence,
+    )
+    sampling, formula = Options(**options.sampling(arguments)), protocol.whole_study
+    options.check_outputs(arguments.data, arguments.csv, arguments.report)
+    table, notes = read_with_notes(
+        arguments.data,
+        labels=formula.label_columns(),
+        columns=formula.columns(),
+        **options.reading(arguments),
+    )
+    result = fit_profile(table, protocol, Priors(arguments.prior), sampling, notes)
+    for note in result.design.notes:
+        print(f"Warning: {note}", file=sys.stderr)
+    write_csv(result.table.assign(notes=" ".join(profile_account.notes(result))), arguments.csv)
+    if arguments.report:
+        from ..report.profile_page import write_profile_report
+
+        write_profile_report(result, arguments.report)
+    if arguments.json:
+        print_json(_record(result))
+    else:
+        print(profile_account.as_text(result))
+    if failed := [level for level in result.levels if level.error]:
+        print(f"bayestol: {len(failed)} of {len(result.levels)} levels gave no result.", file=sys.stderr)
+        return BAD_INPUT
+    return 0 if result.reliable else UNRELIABLE
+
+
+def _record(result: Profile) -> dict[str, Any]:
+    protocol, first, widest = result.protocol, result.posteriors[0], result.widest
+    settings = ("engine", "engine_version", "chains", "draws", "seed")
+    return {
+        "lloq": result.lloq,
+        "uloq": result.uloq,
+        "lloq_mcse": widest.low.mcse if widest else None,
+        "uloq_mcse": widest.high.mcse if widest else None,
+        "ranges": [[valid.low.nominal, valid.high.nominal] for valid in result.ranges],
+        "reliable": result.reliable,
+        "text": [*profile_account.headlines(result), profile_account.criterion(result)],
+        "content": protocol.content,
+        "confidence": protocol.confidence,
+        "acceptance": protocol.acceptance,
+        "classical": profile_account.classical_name(result),
+        "levels": result.table,
+        "warnings": profile_account.warnings(result),
+        "notes": profile_account.notes(result),
+        "rows": len(result.design.y),
+        "dropped_rows": len(result.design.dropped_rows),
+        "data_sha256": result.design.fingerprint(),
+        "prior": first.prior.name,
+        **{name: getattr(first.settings, name) for name in settings},
+        "versions": first.versions,
+    }
