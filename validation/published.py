@@ -51,10 +51,21 @@ _LIMITS = [  # source, file, formula, content, confidence, options, published
         for temp, value in ((-67, "286.895"), (0, "281.471"), (75, "274.784"))
     ),
 ]
+_BASIS_VALUES = [("B", 0.90, "63.2"), ("A", 0.99, "34.6")]  # CMH-17-1G 8.3.11.1.1, by its ANOVA method
+_Q1E = [  # attribute, batches, specification, error, the published model and shelf life
+    ("potency", "b2 b5 b7", {"lower": 95}, "pooled", "pooled", "25.996"),
+    ("potency", "b3 b4 b5", {"lower": 95}, "pooled", "common-slope", "23.397"),
+    ("potency", "b4 b5 b8", {"lower": 95}, "pooled", "separate", "15.606"),
+    ("potency", "b4 b5 b8", {"lower": 95}, "own", "separate", "15.845"),
+    ("moisture", "b1 b2 b3", {"lower": 1.5, "upper": 3.5}, "pooled", "pooled", "45.35"),
+]
+_INTERCEPTS_F = "21.738"
+_MEE = ["24.46 to 30.53", "42.11 to 53.03", "384.9 to 470.2", "757.4 to 934.6"]
+_SAMPLING = {"seed": 1, "draws": 20_000, "engine": "embedded", "progress": False}
 
 
 def _fit(formula: str, data: Path | pd.DataFrame) -> bt.Fit:
-    return bt.fit(formula, data, seed=1, draws=20_000, engine="embedded", progress=False)
+    return bt.fit(formula, data, **_SAMPLING)
 
 
 def _text(interval) -> str:
@@ -132,6 +143,53 @@ def _explain_shelf_life(data: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Quantity", "Value"])
 
 
+def _basis_rows(folder: Path) -> list[list[str]]:
+    data = pd.read_csv(folder / "cmh17_strength.csv")
+    fit = _fit("strength ~ 1 + (1|batch)", data[data["condition"] == "ETW2"])
+    return [
+        [
+            f"CMH-17-1G 8.3.11.1.1, ETW2, {letter}-basis",
+            f"{content}, 0.95",
+            value,
+            _text(fit.tolerance_interval(content, 0.95, side="lower")),
+            "",
+        ]
+        for letter, content, value in _BASIS_VALUES
+    ]
+
+
+def q1e_table(folder: Path) -> pd.DataFrame:
+    rows = []
+    for attribute, batches, spec, error, model, value in _Q1E:
+        data = pd.read_csv(folder / f"leblond2011_{attribute}.csv")
+        chosen = data[data["batch"].isin(batches.split())]
+        result = bt.q1e(chosen, response=attribute, time="month", batch="batch", error=error, **spec)
+        case = f"{attribute.capitalize()}, {batches}" + (", own error" if error == "own" else "")
+        rows.append([case, f"{model}, {value}", f"{result.model}, {result.value:.3f}"])
+        if model == "common-slope":
+            rows.append(
+                [f"{case}: F for the intercepts", _INTERCEPTS_F, f"{result.tests['f']['intercepts']:.3f}"]
+            )
+    return pd.DataFrame(rows, columns=["Case", "Published", "`bt.q1e`"])
+
+
+def profile_table(folder: Path) -> pd.DataFrame:
+    table = bt.accuracy_profile(folder / "sfstp_profile.csv", acceptance=0.2, **_SAMPLING).to_frame()
+    rows = [
+        [
+            f"{row.nominal:.10g}",
+            value,
+            f"{row.classical_lower:.5g} to {row.classical_upper:.5g}",
+            f"{earned(row.lower, row.mcse)} to {earned(row.upper, row.mcse)}",
+            row.status,
+        ]
+        for row, value in zip(table.itertuples(), _MEE, strict=True)
+    ]
+    return pd.DataFrame(
+        rows, columns=["Nominal", "Published, Mee", "Our Mee", "Ours, default prior", "At ±20%"]
+    )
+
+
 def run() -> None:
     if "BAYESTOL_PUBLISHED_DATA" not in os.environ:
         print("Leaving the published cases as they are: BAYESTOL_PUBLISHED_DATA is not set.")
@@ -142,6 +200,7 @@ def run() -> None:
         ours = _text(fit.tolerance_interval(content, confidence, **options))
         mls = _text(fit.tolerance_interval(content, confidence, method="mls")) if formula == _ASSAY else ""
         rows.append([source, f"{content}, {confidence}", value, ours, mls])
+    rows += _basis_rows(folder)
     data = pd.read_csv(folder / "oliva2025_pqri_stability.csv")
     for name, table, value in (
         ("all rows", data, "30.1"),
@@ -162,3 +221,5 @@ def run() -> None:
     columns = ["Case", "Content, confidence", "Published", "Ours, default prior", "Our MLS"]
     publish("validation.md", "published", pd.DataFrame(rows, columns=columns))
     publish("validation.md", "shelf-life", _explain_shelf_life(data))
+    publish("q1e.md", "published", q1e_table(folder))
+    publish("method-validation.md", "published", profile_table(folder))
