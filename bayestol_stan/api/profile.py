@@ -55,7 +55,8 @@ def accuracy_profile(
     notes: list[str] = []
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         data, notes = read_with_notes(data, labels=formula.label_columns(), columns=formula.columns())
-    profile = fit_profile(as_frame(data, "the data"), protocol, priors, options, notes)
+    with warnings.catch_warnings():  # ArviZ, run in threads, can leave every warning switched off
+        profile = fit_profile(as_frame(data, "the data"), protocol, priors, options, notes)
     for note in profile.design.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     for level in profile.levels:

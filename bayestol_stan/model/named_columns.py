@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Mapping
 
 import pandas as pd
 
 from ..errors import InputError, quoted
+from ..tables.numerals import is_censored
 from .columns import find_column, row_name
 
-_CENSORED = re.compile(r"\s*(?:[<>≤≥](?!NA>)|(?:N\.?D\.?|[LU]?LO[QD]|BLO?Q|BQL|TNTC)\s*$)", re.IGNORECASE)
+_BARE_LIMITS = ("LOQ", "LOD", "TNTC")
 
 
 def backticked(columns: Mapping[str, object]) -> list[str]:
@@ -36,7 +36,7 @@ def refuse_censored(frame: pd.DataFrame, name: str, reason: str) -> None:
     if pd.api.types.is_numeric_dtype(column.dtype):
         return
     for position, cell in enumerate(column):
-        if isinstance(cell, str) and _CENSORED.match(cell):
+        if isinstance(cell, str) and (is_censored(cell.strip()) or cell.strip().upper() in _BARE_LIMITS):
             raise InputError(
                 f"Column {quoted(name)} has the censored result {quoted(cell)} in "
                 f"{row_name(column.index, position)}. {reason}"

@@ -70,9 +70,9 @@ def headlines(profile: Profile) -> list[str]:
         return [f"The method is valid for {name} {_describe_range(widest)}.", f"The {ends}"]
     first, last = profile.ranges[0].high.nominal, profile.ranges[-1].low.nominal
     gaps = [level for level in levels if first < level.point.nominal < last and level.point.status != VALID]
-    between = ", ".join(f"{level.point.nominal:.10g} is {level.point.status}" for level in gaps)
+    between = ", and ".join(f"the level {level.point.nominal:.10g} is {level.point.status}" for level in gaps)
     return [
-        f"The valid range has a gap: the level {between}. The method is valid for {name} "
+        f"The valid range has a gap: {between}. The method is valid for {name} "
         f"{' and '.join(map(_describe_range, profile.ranges))}, and nothing is claimed in between.",
         f"For the widest stretch alone, the {ends}",
     ]
