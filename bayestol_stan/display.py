@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -18,22 +19,36 @@ def percent(share: float) -> str:
     return f"{100 * share:.12g}%"
 
 
-def earned(value: float, error: float) -> str:
+def earned(value: float, error: float, rounding: str = ROUND_HALF_EVEN) -> str:
     """The value, with its last digit in the place of its standard error's first."""
     if not math.isfinite(value):
         return str(value)
+    exact = Decimal(repr(float(value)))
     if not (math.isfinite(error) and error > 0):
-        return f"{value:.12g}"
-    place = math.floor(math.log10(error))
-    rounded = round(value, -place) + 0.0
-    if place < -9 or abs(rounded) >= 1e15:
-        digits = math.floor(math.log10(abs(rounded))) - place if rounded else 0
-        return f"{rounded:.{min(15, max(0, digits))}e}"
+        return f"{float(Context(12, rounding).plus(exact)):.12g}"
+    place = max(math.floor(math.log10(error)), exact.adjusted() - 14 if value else -400)
+    rounded = exact.quantize(Decimal(1).scaleb(place), rounding) + 0  # adding zero drops the sign of -0
+    if not -9 <= place < 6 or abs(rounded) >= 1e15:
+        return f"{float(rounded):.{max(0, rounded.adjusted() - place) if rounded else 0}e}"
     return f"{rounded:.{max(0, -place)}f}"
 
 
-def significant(value: float, digits: int = 3) -> str:
-    return earned(value, abs(value) * 10.0 ** (1 - digits) * (1 + 1e-12))
+def rounded_down(value: float, error: float) -> str:
+    """For a lower bound or a shelf life, which must not be printed higher than it is."""
+    return earned(value, error, ROUND_FLOOR)
+
+
+def rounded_up(value: float, error: float) -> str:
+    return earned(value, error, ROUND_CEILING)
+
+
+def significant(value: float, digits: int = 3, rounding: str = ROUND_HALF_EVEN) -> str:
+    return earned(value, abs(value) * 10.0 ** (1 - digits) * (1 + 1e-12), rounding)
+
+
+def exactly(value: float) -> str:
+    """A number that the user gave, such as a specification, with every digit that it has."""
+    return repr(float(value)).removesuffix(".0")
 
 
 def _cell(value: object) -> str:

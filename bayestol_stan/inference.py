@@ -7,15 +7,13 @@ from functools import cache
 from importlib.metadata import version
 from platform import python_version
 
-from threadpoolctl import ThreadpoolController
-
 from ._version import __version__
+from .cores import available_cores, one_blas_thread
 from .diagnostics.battery import diagnose
 from .model.design import Design
 from .model.priors import Priors, PriorsInForce
 from .posterior import Posterior
 from .sampling.effect_store import EffectStore
-from .sampling.engine import available_cores
 from .sampling.nuts import Options, sample
 from .sampling.programs import prepare
 
@@ -26,17 +24,11 @@ def software_versions() -> dict[str, str]:
     return {"bayestol-stan": __version__, "python": python_version()} | libraries
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def infer(
     design: Design, prior: Priors, options: Options, program: str = "auto", layout_checked: bool = False
 ) -> Posterior:
     priors = PriorsInForce.resolve(prior, design)
-    # Threaded BLAS would compete with the chains, and its rounding would depend on the number of cores.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         problem = prepare(design, priors, program, layout_checked)
         draws, statistics, settings = sample(problem, options)
         diagnostics = diagnose(

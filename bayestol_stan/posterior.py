@@ -10,6 +10,7 @@ import pandas as pd
 
 from .diagnostics.results import Diagnostics
 from .future.covariates import Covariates
+from .future.extrapolation import extrapolation_notes
 from .future.target import Target
 from .future.values import FutureValues
 from .intervals.context import Context
@@ -33,6 +34,7 @@ class Posterior:
     diagnostics: Diagnostics
     versions: dict[str, str]
     created: str
+    keeps_raw_centre: bool = False  # see FutureValues
 
     @property
     def priors(self) -> dict[str, str]:
@@ -81,12 +83,19 @@ class Posterior:
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 
     def future_values(self, target: Target, covariates: Covariates) -> FutureValues:
+        held, means = self.effects.at(target.given), self.effects.means_at(target.given)
         return FutureValues(
-            self.design, self.draws, covariates, target.weights, self.effects.at(target.given)
+            self.design, self.draws, covariates, target.weights, held, means, self.keeps_raw_centre
         )
 
     def population(self, target: Target, covariates: Covariates) -> Population:
-        context = self.context
-        notes = (*context.notes, *covariates.notes, *target.notes(self.design))
-        context = replace(context, subject=target.subject(self.design), rows=covariates.rows, notes=notes)
+        design, context = self.design, self.context
+        reach = extrapolation_notes(design, target, covariates.table)
+        context = replace(
+            context,
+            subject=target.subject(design),
+            rows=covariates.rows,
+            notes=(*context.notes, *reach, *covariates.notes, *target.notes(design)),
+            target=target.record(),
+        )
         return population_from(self.future_values(target, covariates), context)

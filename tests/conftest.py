@@ -18,6 +18,7 @@ settings.register_profile(
 settings.load_profile("quick")
 
 ROOT = Path(__file__).resolve().parent.parent
+CASES = ROOT / "tests" / "cases"
 # Published data that may not be redistributed. See docs/validation.md.
 PUBLISHED = Path(os.environ.get("BAYESTOL_PUBLISHED_DATA", ROOT.parent / "shared" / "data"))
 FORMULAS = {

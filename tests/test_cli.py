@@ -69,7 +69,7 @@ def test_the_sentence_and_the_classical_interval(run):
     text = run(*DYESTUFF, "--content", "0.9", "--classical", "--components", "--prediction", "--sensitivity")
     assert str(example_fit("dyestuff").tolerance_interval(0.9)) in text
     for words in (
-        "between 1340.0 and 1715.0 (classical",
+        "between 1339.9 and 1715.1 (classical",
         "On average, 90%",
         "Variance components",
         "vanilla: Warning",

@@ -112,8 +112,8 @@ def test_a_report_has_what_it_takes_to_reproduce_it(tmp_path):
     fit.report(tmp_path / "r.html", 0.9, spec=(1300, 1750))
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     in_order = [
-        fit.tolerance_interval(0.9).sentences()[0],
         "does not lie within",
+        fit.tolerance_interval(0.9).sentences()[0],
         "Warning (prior_scale)",
         "<img",
         "inverse-gamma",

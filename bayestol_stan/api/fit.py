@@ -5,19 +5,21 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .. import arviz_bridge
+from ..arguments import specification
 from ..decisions.answer import answer_question
 from ..decisions.classical import classical_interval
 from ..decisions.components import component_table
-from ..decisions.question import Question, observed_settings, read_spec
+from ..decisions.question import Question, read_spec
 from ..decisions.request import Request
+from ..decisions.settings import at_every_setting
 from ..decisions.shelf_life import ShelfLife, find_shelf_life
+from ..decisions.verdict import Verdict, judge
 from ..diagnostics.results import Diagnostics
 from ..errors import DataWarning
 from ..inference import infer
@@ -246,6 +248,23 @@ class Fit:
         """See `Population.conformance`."""
         return self.population(**target).conformance(lower, upper, confidence=confidence)
 
+    def verdict(
+        self,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        content: float = 0.99,
+        confidence: float = 0.95,
+        **target: Any,
+    ) -> Verdict:
+        """Whether the tolerance limits lie within a specification: `passed` is True, False or None.
+
+        One specification is judged by the one-sided limit, and two by the two-sided interval. Every row of
+        `newdata` is judged, or without it every setting of the covariates in the data; `worst` names one.
+        """
+        request = Request.of_target(target, content=content, confidence=confidence)
+        return judge(self._posterior, request, specification(lower, upper))
+
     def shelf_life(
         self,
         time: str,
@@ -262,18 +281,18 @@ class Fit:
 
         One specification is compared with the one-sided limit, and two with the two-sided interval. The search
         runs from `start`, by default the earliest time in the data, to `horizon`, by default ten times as far
-        as the data reach. `newdata` holds one value for each other covariate.
+        as the data reach. `newdata` holds rows of the other covariates, by default each setting in the data,
+        and the result's `value` is the shortest of their shelf lives.
         """
-        return find_shelf_life(
-            self._posterior, time, lower, upper, content, confidence, start, horizon, target
-        )
+        request = Request.of_target(target, content=content, confidence=confidence)
+        return find_shelf_life(self._posterior, time, specification(lower, upper), request, start, horizon)
 
     def variance_components(self, level: float = 0.95, **target: Any) -> pd.DataFrame:
         """Each component's standard deviation and share of τ², with equal-tailed credible intervals.
 
         Without `newdata`, a term with slopes has its variance averaged over the rows of the data.
         """
-        return component_table(self._posterior, Request.of(target), level)
+        return component_table(self._posterior, Request.of_target(target), level)
 
     def sensitivity(self, content: float = 0.99, confidence: float = 0.95, **options: Any) -> pd.DataFrame:
         """One interval under this fit's prior and under each preset. Takes `tolerance_interval`'s arguments."""
@@ -304,13 +323,13 @@ class Fit:
 
         spec: (lower, upper), with None for a side that has no limit.
         time: a covariate to draw a band over. With `spec`, the report gives the shelf life too.
-        Without `newdata`, the limits are at covariate settings that occur in the data.
+        Without `newdata`, the limits are at every setting of the covariates in the data.
         """
         from ..report.html import write_report
 
         request = Request.of(options, content=content, confidence=confidence)
-        if time is None and not request.names_covariates:
-            request = replace(request, newdata=observed_settings(self._posterior.design))
+        if time is None:
+            request = at_every_setting(self._posterior.design, request)
         question = Question(request, read_spec(spec), time, shelf_life=time is not None and spec is not None)
         write_report(answer_question(self._posterior, question), path, title)
 

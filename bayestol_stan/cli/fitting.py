@@ -1,4 +1,4 @@
-"""`bayestol fit` and `bayestol show`."""
+"""`bayestol fit` and `bayestol show`. The answer is printed before any file is written."""
 
 from __future__ import annotations
 
@@ -10,36 +10,36 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..decisions.answer import Answer, answer_question
+from ..decisions.answer import Answer
 from ..decisions.question import Question, read_spec
 from ..decisions.request import Request
-from ..errors import EngineError, InputError, quoted
+from ..errors import InputError, quoted
 from ..inference import infer
 from ..intervals.population import check_request
-from ..model.columns import label_notes, to_labels
 from ..model.design import Design, build_design
 from ..model.formula import Formula, parse_formula
 from ..model.priors import Priors
-from ..posterior import Posterior
+from ..report.account import Account
+from ..report.groups import grouped_text
 from ..sampling.nuts import Options, seed_or_random
-from ..studies.sensitivity import sensitivity_table
+from ..studies.groups import Group, answer_fully, answer_groups, split
 from ..tables.examples import dataset_names, dataset_path
 from ..tables.reader import read_with_notes
 from . import options
-from .answers import Groups, present_groups, present_one
+from .output import print_json, write_csv
+from .records import answer_record, grouped_record
 from .status import BAD_INPUT, UNRELIABLE
-
-_NO_LABEL = "(empty)"
 
 
 def fit(arguments: Namespace) -> int:
     check_request(arguments.content, arguments.confidence, arguments.side, arguments.center, arguments.method)
     sampling = replace(Options(**options.sampling(arguments)), seed=seed_or_random(arguments.seed))
-    formula, by = parse_formula(arguments.formula), [arguments.by] if arguments.by else []
-    if arguments.by in formula.columns():
-        raise InputError(
-            f"{quoted(arguments.by)} is constant within each group of --by. Remove it from the formula."
-        )
+    formula, by = parse_formula(arguments.formula), list(dict.fromkeys(arguments.by or ()))
+    for name in by:
+        if name in formula.columns():
+            raise InputError(
+                f"{quoted(name)} is constant within each group of --by. Remove it from the formula."
+            )
     options.check_outputs(arguments.data, arguments.csv, arguments.report, arguments.save)
     source, notes = _source(arguments.data)
     table, doubts = read_with_notes(
@@ -48,49 +48,81 @@ def fit(arguments: Namespace) -> int:
         columns=formula.columns() + by,
         **options.reading(arguments),
     )
-    notes += doubts
-    for note in doubts:
-        print(f"Warning: {note}", file=sys.stderr)
-
-    def answer(rows: pd.DataFrame, suffix: str = "") -> Answer:
-        return _fit_one(arguments, formula, rows, sampling, notes, suffix)
-
-    if not by:
-        return _finish(answer(table), arguments)
-    labels = to_labels(table[arguments.by], arguments.by)
-    notes += label_notes(labels, arguments.by)
-    answers: Groups = {}
-    for (code, rows), suffix in zip(
-        table.groupby(labels.codes), _suffixes(labels.levels, int(labels.codes.min()) < 0), strict=True
-    ):
-        if code < 0:
-            answers[_NO_LABEL] = (
-                f"{len(rows):,} rows have no {quoted(arguments.by)}, the first being row {rows.index[0]}. Fill it in."
-            )
-            continue
-        try:
-            answers[labels.levels[code]] = answer(rows, suffix)
-        except (InputError, EngineError) as error:
-            answers[labels.levels[code]] = str(error)
-    present_groups(answers, arguments)
-    if failed := [label for label, result in answers.items() if isinstance(result, str)]:
-        print(f"bayestol: {len(failed)} of {len(answers)} groups gave no result.", file=sys.stderr)
-        return BAD_INPUT
-    reliable = all(result.reliable for result in answers.values() if isinstance(result, Answer))
-    return 0 if reliable else UNRELIABLE
+    _warn(doubts)
+    if by:
+        return _fit_groups(arguments, formula, table, by, sampling, notes + doubts)
+    design, question = _prepare(arguments, formula, table, notes + doubts)
+    answer = answer_fully(infer(design, Priors(arguments.prior), sampling), question)
+    return _present(answer, arguments, arguments.save)
 
 
 def show(arguments: Namespace) -> int:
     from ..storage.saved import load
 
     options.check_outputs(arguments.file, arguments.csv, arguments.report)
-    saved = load(arguments.file)
-    return _finish(_answer(saved, _question(arguments, saved.design), arguments, arguments.report), arguments)
+    posterior = load(arguments.file)
+    return _present(answer_fully(posterior, _question(arguments, posterior.design)), arguments, None)
 
 
-def _finish(answer: Answer, arguments: Namespace) -> int:
-    present_one(answer, arguments)
+def _present(answer: Answer, arguments: Namespace, save: str | None) -> int:
+    if arguments.json:
+        print_json(answer_record(answer))
+    else:
+        print(Account.of_answer(answer).as_text(), flush=True)
+    write_csv(answer.table(), arguments.csv)
+    _write_files(answer, save, arguments.report)
     return 0 if answer.reliable else UNRELIABLE
+
+
+def _fit_groups(
+    arguments: Namespace,
+    formula: Formula,
+    table: pd.DataFrame,
+    by: list[str],
+    sampling: Options,
+    notes: list[str],
+) -> int:
+    groups, label_notes = split(table, by)
+    files = [
+        [_suffixed(name, suffix) for name in (arguments.save, arguments.report)]
+        for suffix in _suffixes(groups)
+    ]
+    options.check_outputs(arguments.data, arguments.csv, *(name for pair in files for name in pair))
+    grouped = answer_groups(
+        by,
+        groups,
+        lambda group: _prepare(arguments, formula, group.rows, notes + label_notes),
+        Priors(arguments.prior),
+        sampling,
+    )
+    if arguments.json:
+        print_json(grouped_record(grouped))
+    else:
+        print(grouped_text(grouped), flush=True)
+    write_csv(grouped.table(), arguments.csv)
+    for group, (save, report) in zip(grouped.groups, files, strict=True):
+        if group.answer:
+            _write_files(group.answer, save, report)
+    if grouped.failed:
+        print(f"bayestol: {len(grouped.failed)} of {len(groups)} groups gave no result.", file=sys.stderr)
+        return BAD_INPUT
+    return 0 if grouped.reliable else UNRELIABLE
+
+
+def _write_files(answer: Answer, save: str | Path | None, report: str | Path | None) -> None:
+    if save:
+        from ..storage import saved
+
+        saved.save(answer.posterior, save)
+    if report:
+        from ..report.html import write_report
+
+        write_report(answer, report)
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        print(f"Warning: {note}", file=sys.stderr)
 
 
 def _source(name: str) -> tuple[str | Path, list[str]]:
@@ -103,58 +135,37 @@ def _source(name: str) -> tuple[str | Path, list[str]]:
     return name, []
 
 
-def _suffixes(levels: tuple[str, ...], with_missing: bool) -> list[str]:
-    """What each group adds to a file's name: its label made safe, numbered if that would clash."""
-    safe = [re.sub(r"[^\w-]+", "_", level)[:60] for level in levels]
+def _suffixes(groups: list[Group]) -> list[str]:
+    """What each group adds to a file's name: its labels made safe, numbered if that would clash."""
+    safe = ["-".join(re.sub(r"[^\w-]+", "_", label)[:60] for label in g.labels.values()) for g in groups]
     if len({name.casefold() for name in safe}) < len(safe):
-        safe = [f"{number}-{name}" for number, name in enumerate(safe, start=1)]
-    suffixes = [f"-{name}" for name in safe]
-    return ["", *suffixes] if with_missing else suffixes
+        first = 0 if groups[0].error else 1  # rows with no label come first, and get no file
+        return [f"{number}-{name}" for number, name in enumerate(safe, start=first)]
+    return safe
+
+
+def _suffixed(name: str | None, suffix: str) -> Path | None:
+    return Path(name).with_stem(f"{Path(name).stem}-{suffix}") if name else None
+
+
+def _prepare(
+    arguments: Namespace, formula: Formula, rows: pd.DataFrame, notes: list[str]
+) -> tuple[Design, Question]:
+    design = build_design(formula, rows, notes)
+    question = _question(arguments, design)
+    _warn([note for note in design.notes if note not in notes])
+    return design, question
 
 
 def _question(arguments: Namespace, design: Design) -> Question:
     question = Question(
-        Request(**options.interval(arguments, design)),
-        read_spec(arguments.spec),
-        arguments.shelf_life or arguments.band,
-        bool(arguments.shelf_life),
-        arguments.classical,
-        arguments.prediction,
-        arguments.components,
+        request=Request(**options.interval(arguments, design)),
+        spec=read_spec(arguments.spec),
+        time=arguments.shelf_life or arguments.band,
+        shelf_life=bool(arguments.shelf_life),
+        classical=arguments.classical,
+        prediction=arguments.prediction,
+        components=arguments.components,
+        sensitivity=arguments.sensitivity,
     )
     return question.settled(design)
-
-
-def _fit_one(
-    arguments: Namespace,
-    formula: Formula,
-    rows: pd.DataFrame,
-    sampling: Options,
-    notes: list[str],
-    suffix: str,
-) -> Answer:
-    save, report = (
-        Path(p).with_stem(Path(p).stem + suffix) if p else None for p in (arguments.save, arguments.report)
-    )
-    options.check_outputs(arguments.data, arguments.csv, save, report)
-    design = build_design(formula, rows, notes)
-    question = _question(arguments, design)
-    for note in design.notes[len(notes) :]:
-        print(f"Warning: {note}", file=sys.stderr)
-    posterior = infer(design, Priors(arguments.prior), sampling)
-    if save:
-        from ..storage import saved
-
-        saved.save(posterior, save)
-    return _answer(posterior, question, arguments, report)
-
-
-def _answer(posterior: Posterior, question: Question, arguments: Namespace, report: Path | None) -> Answer:
-    answer = answer_question(posterior, question)
-    if arguments.sensitivity:
-        answer = replace(answer, sensitivity=sensitivity_table(posterior, answer.question.request))
-    if report:
-        from ..report.html import write_report
-
-        write_report(answer, report)
-    return answer

@@ -12,11 +12,22 @@ _EXIT = "Exit status: 0 done, 1 the engine or a doctor's check failed, 2 bad inp
 _FORMULA = 'in lme4\'s style, such as "Yield ~ 1 + (1|Batch)"'
 
 
+class _Once(argparse.Action):
+    """argparse would let a repeated flag replace the earlier one without a word."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        given = vars(namespace).setdefault("flags_given", {})
+        if given.setdefault(self.dest, values) != values:
+            parser.error(f"{option_string} is given twice, with different values. Keep one.")
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today could become ambiguous when a flag is added.
         super().__init__(allow_abbrev=False, **options)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # -1e-3 and -inf are values, not flags
+        self.register("action", None, _Once)
 
 
 def _proportion(text: str) -> float:
@@ -139,7 +150,9 @@ def build_parser() -> argparse.ArgumentParser:
     fit = command("fit", "fitting", "fit a model and print its tolerance interval")
     fit.add_argument("data", help="a CSV, TSV, Excel or Parquet file, or - for standard input")
     fit.add_argument("formula", help=_FORMULA)
-    fit.add_argument("--by", metavar="COLUMN", help="fit one model for each level of this column")
+    fit.add_argument(
+        "--by", action="append", metavar="COLUMN", help="one model for each level; repeat it for more columns"
+    )
     show = command("show", "fitting", "answer the same questions from a saved fit")
     show.add_argument("file", help="written by --save")
     for sub in (fit, show):

@@ -7,6 +7,8 @@ from typing import Any
 
 from ..decisions.answer import Answer
 from ..intervals.context import Result
+from ..report.groups import overall_verdict
+from ..studies.groups import GroupedAnswer
 
 
 def result_rows(result: Result) -> list[dict[str, Any]]:
@@ -17,6 +19,15 @@ def result_rows(result: Result) -> list[dict[str, Any]]:
 def answer_record(answer: Answer) -> dict[str, Any]:
     posterior, design, diagnostics = answer.posterior, answer.posterior.design, answer.posterior.diagnostics
     record: dict[str, Any] = {"formula": design.formula, "reliable": answer.reliable}
+    if (verdict := answer.verdict) is not None:
+        record["verdict"] = {
+            "passed": verdict.passed,
+            "worst": verdict.worst,
+            "specification": verdict.specification,
+            "draws_needed": verdict.draws_needed,
+            "text": verdict.sentences()[0],
+            "settings": verdict.to_frame().drop(columns=["warnings", "notes"]),
+        }
     for name, result in (
         ("intervals", answer.interval),
         ("classical", answer.classical),
@@ -26,13 +37,16 @@ def answer_record(answer: Answer) -> dict[str, Any]:
         if result:
             record[name] = result_rows(result)
     if answer.shelf_life:
-        record["shelf_life"] = {**result_rows(answer.shelf_life)[0], "value": answer.shelf_life.value}
+        each = result_rows(answer.shelf_life)
+        shortest = each[answer.shelf_life.shortest_row]
+        record["shelf_life"] = {**shortest, "value": answer.shelf_life.value, "each": each}
     if answer.question.components:
         record["variance_components"] = answer.components().reset_index()
     if answer.sensitivity is not None:
         record["sensitivity"] = answer.sensitivity.reset_index()
     return {
         **record,
+        **answer.interval.context.target,
         "warnings": answer.warnings,
         "notes": answer.notes,
         "rows": len(design.y),
@@ -49,3 +63,21 @@ def answer_record(answer: Answer) -> dict[str, Any]:
         **asdict(posterior.settings),
         "versions": posterior.versions,
     }
+
+
+def grouped_record(grouped: GroupedAnswer) -> dict[str, Any]:
+    records, intervals = [], []
+    for group in grouped.groups:
+        named = {"group": group.name, "labels": group.labels}
+        if group.answer:
+            records.append({**named, **answer_record(group.answer)})
+            intervals += [
+                {"labels": group.labels, "group": group.name, **row}
+                for row in result_rows(group.answer.interval)
+            ]
+        else:
+            records.append({**named, "error": group.error})
+    record: dict[str, Any] = {"by": grouped.by[0] if len(grouped.by) == 1 else grouped.by}
+    if text := overall_verdict(grouped):
+        record["verdict"] = {"passed": grouped.passed, "text": text}
+    return {**record, "intervals": intervals, "groups": records}

@@ -15,7 +15,9 @@ from ..posterior import Posterior
 from .components import component_table
 from .question import Question
 from .request import Request
+from .settings import other_settings
 from .shelf_life import ShelfLife, find_shelf_life
+from .verdict import Verdict, judge
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +29,19 @@ class Answer:
     prediction: Interval | None = None
     conformance: Conformance | None = None
     shelf_life: ShelfLife | None = None
+    verdict: Verdict | None = None
     sensitivity: pd.DataFrame | None = None  # takes more fits, so a study adds it
 
     @property
     def results(self) -> list[Result]:
-        present = (self.shelf_life, self.interval, self.classical, self.prediction, self.conformance)
+        present = (
+            self.verdict,
+            self.shelf_life,
+            self.interval,
+            self.classical,
+            self.prediction,
+            self.conformance,
+        )
         return [result for result in present if result is not None]
 
     @property
@@ -50,6 +60,16 @@ class Answer:
     def rows(self) -> int:
         return int(np.size(self.interval.lower))
 
+    @property
+    def worst_row(self) -> int:
+        """The verdict's. Without one: the widest interval, the lowest lower limit or the highest upper one."""
+        if self.verdict is not None:
+            return self.verdict.worst_row
+        lower, upper = np.atleast_1d(self.interval.lower), np.atleast_1d(self.interval.upper)
+        if self.interval.side == "two-sided":
+            return int(np.argmax(upper - lower))
+        return int(lower.argmin() if self.interval.side == "lower" else upper.argmax())
+
     def component_request(self) -> Request:
         """At the new data if they are one row, and otherwise averaged over the data."""
         request = self.question.request
@@ -60,7 +80,8 @@ class Answer:
 
     def table(self) -> pd.DataFrame:
         """One row for each row of new data, with every result beside it."""
-        table = self.interval.to_frame().drop(columns=["reliable", "warnings", "notes"])
+        target = self.interval.context.target_columns()
+        table = self.interval.to_frame().drop(columns=["reliable", "warnings", "notes", *target])
         added: dict[str, Any] = {}
         for name, other in (("classical", self.classical), ("prediction", self.prediction)):
             if other:
@@ -69,33 +90,38 @@ class Answer:
             added |= {name: getattr(conformance, name) for name in ("share_lower", "ppm", "ppk", "ppk_lower")}
             added["share_lower_mcse"] = conformance.mcse
         if shelf_life := self.shelf_life:
-            added |= {
-                "shelf_life": shelf_life.value,
-                "shelf_life_mcse": shelf_life.mcse,
-                "shelf_life_status": shelf_life.status,
-            }
+            own = [shelf_life.crossings[row] for row in self._shelf_life_rows(shelf_life)]
+            added["shelf_life"] = [crossing.value for crossing in own]
+            added["shelf_life_mcse"] = [crossing.mcse for crossing in own]
+            added["shelf_life_status"] = [crossing.status for crossing in own]
         added |= {
             "reliable": self.reliable,
             "warnings": " ".join(self.warnings),
             "notes": " ".join(self.notes),
+            **target,
         }
+        if self.verdict is not None:
+            judged = self.verdict.interval
+            added["verdict"] = list(self.verdict.outcomes)
+            added |= {"verdict_lower": judged.lower, "verdict_upper": judged.upper}
         return table.rename(columns={name: f"{name} (covariate)" for name in added}).assign(**added)
+
+    def _shelf_life_rows(self, shelf_life: ShelfLife) -> list[int]:
+        """For each row of the limits, the shelf life that has its other covariates."""
+        names = list(shelf_life.context.rows)
+        if not names:
+            return [0] * self.rows
+        settings = list(zip(*(shelf_life.context.rows[name] for name in names), strict=True))
+        return [
+            settings.index(row) for row in zip(*(self.interval.context.rows[n] for n in names), strict=True)
+        ]
 
 
 def shelf_life_for(posterior: Posterior, question: Question) -> ShelfLife | None:
     if not (question.shelf_life and question.time and question.spec):
         return None
-    request = replace(question.request, newdata=question.others())
-    return find_shelf_life(
-        posterior,
-        question.time,
-        *question.spec,
-        request.content,
-        request.confidence,
-        None,
-        None,
-        request.target,
-    )
+    others = other_settings(posterior.design, question.time, question.request.newdata)
+    return find_shelf_life(posterior, question.time, question.spec, replace(question.request, newdata=others))
 
 
 def answer_question(posterior: Posterior, question: Question) -> Answer:
@@ -108,4 +134,8 @@ def answer_question(posterior: Posterior, question: Question) -> Answer:
     if question.spec:
         conformance = request.population(posterior).conformance(*question.spec, confidence=request.confidence)
     interval, shelf_life = request.interval(posterior), shelf_life_for(posterior, question)
-    return Answer(posterior, question, interval, classical, prediction, conformance, shelf_life)
+    answer = Answer(posterior, question, interval, classical, prediction, conformance, shelf_life)
+    if question.spec is None:
+        return answer
+    doubts = [check for result in answer.results for check in result.context.checks]
+    return replace(answer, verdict=judge(posterior, request, question.spec, doubts))

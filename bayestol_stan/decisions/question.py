@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..arguments import specification
 from ..errors import InputError
-from ..intervals.context import Context
-from ..model.columns import as_frame, column_names
+from ..model.columns import as_frame, column_names, find_column
 from ..model.design import Design
 from .request import Request
-from .shelf_life import along, side_for, time_range
+from .settings import along, at_every_setting, other_settings, time_range
+from .verdict import side_for
 
-_MOST_DEFAULT_ROWS = 12
+_MOST_BAND_ROWS = 12
 
 
 def read_spec(spec: Any) -> tuple[float, float] | None:
@@ -36,25 +35,17 @@ class Question:
     classical: bool = False
     prediction: bool = False
     components: bool = False
-
-    def others(self) -> pd.DataFrame | None:
-        """The one setting of the covariates other than time."""
-        if self.request.newdata is None:
-            return None
-        frame = as_frame(self.request.newdata, "newdata")
-        kept = frame.loc[:, [name != self.time for name in column_names(frame)]]
-        return kept.drop_duplicates() if len(kept.columns) else None
+    sensitivity: bool = False
 
     def settled(self, design: Design) -> Question:
-        """With the times filled in, and checked against the design."""
+        """With the rows filled in, and checked against the design."""
         request = self.request
         if self.shelf_life and not self.spec:
             raise InputError(
                 "A shelf life needs a specification. Add --spec LOW HIGH, with 'none' for an open side."
             )
         if self.spec:
-            context = Context(quantity=design.quantity, log_base=design.log_base)
-            side = side_for(context.specification_on_model_scale(self.spec))
+            side = side_for(self.spec, design)
             if self.shelf_life:
                 if request.side not in (side, "two-sided"):
                     raise InputError(
@@ -66,26 +57,25 @@ class Question:
                     )
                 request = replace(request, side=side)
         if self.time:
-            first, last = time_range(design, self.time)
-            times = np.unique(design.table.numbers[self.time])
-            newdata = along(
-                self.time,
-                times if len(times) <= _MOST_DEFAULT_ROWS else np.linspace(first, last, 7),
-                self.others(),
-            )
-            if request.newdata is None or self.time not in column_names(as_frame(request.newdata, "newdata")):
-                request = replace(request, newdata=newdata)
+            request = self._over_time(design, request, self.time)
+        elif self.spec:
+            request = at_every_setting(design, request)
         request.resolve(design)
         if self.classical:
             replace(request, method="mls").resolve(design)
         return replace(self, request=request)
 
-
-def observed_settings(design: Design) -> pd.DataFrame | None:
-    """The data's distinct covariate settings, or an even choice of them. None where there are no covariates."""
-    names = design.encoder.formula.covariate_columns() if design.encoder else []
-    if not names:
-        return None
-    distinct = design.table.to_frame()[names].drop_duplicates().sort_values(names)
-    chosen = np.linspace(0, len(distinct) - 1, min(len(distinct), _MOST_DEFAULT_ROWS)).round().astype(int)
-    return distinct.iloc[chosen]
+    def _over_time(self, design: Design, request: Request, time: str) -> Request:
+        first, last = time_range(design, time)
+        given = [] if request.newdata is None else column_names(as_frame(request.newdata, "newdata"))
+        others = other_settings(design, time, request.newdata)
+        times = np.unique(design.table.numbers[time])
+        if given == [time]:
+            times = find_column(as_frame(request.newdata, "newdata"), time).to_numpy()
+        elif time in given:
+            return request
+        elif self.spec and not given:
+            return at_every_setting(design, replace(request, newdata=None))
+        elif not self.spec and len(times) > _MOST_BAND_ROWS:
+            times = np.linspace(first, last, 7)
+        return replace(request, newdata=along(time, times, others))

@@ -15,6 +15,8 @@ from ..model.design import Design
 from ..posterior import Posterior
 from .classical import check_classical, classical_interval
 
+_TARGET = ("newdata", "u", "v", "exclude", "average", "given")
+
 
 @dataclass(frozen=True, eq=False)
 class Request:
@@ -40,6 +42,14 @@ class Request:
                 raise unknown_name("option", name, known)
         return cls(**options, **more)
 
+    @classmethod
+    def of_target(cls, target: Mapping[str, Any], **more: Any) -> Request:
+        """For a decision that chooses the side and method itself, and must not ignore one that is given."""
+        for name in target:
+            if name not in _TARGET:
+                raise unknown_name("option", name, _TARGET)
+        return cls(**target, **more)
+
     def __post_init__(self) -> None:
         own_solver = self.method in ("mls", "expectation")
         check_request(
@@ -50,7 +60,7 @@ class Request:
 
     @property
     def target(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("newdata", "u", "v", "exclude", "average", "given")}
+        return {name: getattr(self, name) for name in _TARGET}
 
     @property
     def names_covariates(self) -> bool:

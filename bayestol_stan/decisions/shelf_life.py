@@ -4,159 +4,274 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import real_number, specification
+from .. import limits
+from ..arguments import real_number
 from ..arrays import Floats
-from ..display import earned, percent, significant
-from ..errors import InputError, unknown_name
+from ..checks import Check
+from ..display import exactly, percent, rounded_down, significant
+from ..errors import InputError
+from ..future.covariates import POINTWISE
+from ..future.extrapolation import informed_range, varies_by_level
 from ..intervals.context import Context, Result
 from ..intervals.interval import Interval, describe_specification
-from ..model.columns import as_frame
+from ..model.columns import as_frame, column_names
 from ..model.design import Design
 from ..posterior import Posterior
 from .request import Request
+from .settings import along, other_settings, time_range
+from .verdict import model_margins, side_for
 
 _REACH = 10  # the default horizon, in lengths of the study
-_POINTS = 100
+_POINTS, _POINTS_AT_ONCE = 100, 20
+_MOST_SETTINGS = 500
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ShelfLife(Result):
-    """`status` is one of these:
-
-    "crosses": within the times of the data.
-    "extrapolated": it crosses beyond them.
-    "fails-at-release": it is outside already at the start, which is then the `value`.
-    "never-crosses": not by the `horizon`; the `value` is infinite.
-    """
+class Crossing(NamedTuple):
+    """The shelf life at one setting of the other covariates."""
 
     value: float
     mcse: float
     status: str
     limit: str | None  # "lower" or "upper", the one that crosses
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShelfLife(Result):
+    """`value`, `mcse`, `status` and `limit` are those of the shortest. `to_frame()` has each setting's.
+
+    `status` is one of these:
+    "crosses": within the times of the data that inform that setting.
+    "extrapolated": it crosses beyond them.
+    "fails-at-release": it is outside already at the `start`, which is then the `value`.
+    "never-crosses": not by the `horizon`; the `value` is infinite.
+    """
+
+    crossings: tuple[Crossing, ...]
     time: str
     specification: tuple[float, float]
     content: float
     confidence: float
+    start: float
     horizon: float
     context: Context
 
+    @property
+    def shortest_row(self) -> int:
+        return int(np.argmin([crossing.value for crossing in self.crossings]))
+
+    @property
+    def value(self) -> float:
+        return self.crossings[self.shortest_row].value
+
+    @property
+    def mcse(self) -> float:
+        return self.crossings[self.shortest_row].mcse
+
+    @property
+    def status(self) -> str:
+        return self.crossings[self.shortest_row].status
+
+    @property
+    def limit(self) -> str | None:
+        return self.crossings[self.shortest_row].limit
+
     def _columns(self) -> dict[str, Any]:
-        rest = {name: getattr(self, name) for name in ("mcse", "status", "limit", "content", "confidence")}
-        return {"shelf_life": self.value} | rest
+        values, errors, statuses, crossed = map(list, zip(*self.crossings, strict=True))
+        return {
+            "shelf_life": values,
+            "mcse": errors,
+            "status": statuses,
+            "limit": crossed,
+            "content": self.content,
+            "confidence": self.confidence,
+            "start": self.start,
+        }
 
     def sentences(self) -> list[str]:
+        return [self._sentence(row) for row in range(len(self.crossings))]
+
+    def headline(self) -> str:
+        """The shortest, in words."""
+        count, sentence = len(self.crossings), self._sentence(self.shortest_row)
+        return sentence if count == 1 else f"The shortest of {count:,} shelf lives: {sentence}"
+
+    def _lines(self) -> list[str]:
+        lines = list(super()._lines())
+        return lines if len(self.crossings) == 1 else [self.headline(), "Each setting:", *lines]
+
+    def _sentence(self, row: int) -> str:
+        crossing, place = self.crossings[row], self.context.place(row)
         limits = describe_specification(self.specification)
-        claim = (
-            f"at least {percent(self.content)} of {self.context.subject}{self.context.place(0)} lie {limits}"
+        claim = f"at least {percent(self.content)} of {self.context.subject}{place} lie {limits}"
+        confidence, start = f"{percent(self.confidence)} confidence", f"{self.time} = {exactly(self.start)}"
+        if crossing.status == "fails-at-release":
+            when = "at release" if self.start == 0 else "where the search began"
+            return (
+                f"No shelf life: the {crossing.limit} tolerance limit fails {when}. "
+                f"At {start} it does not show, with {confidence}, that {claim}."
+            )
+        until = f"At each time from {start}, where the search began, until then, with {confidence}, {claim}."
+        if crossing.status == "never-crosses":
+            end = f"{self.time} = {rounded_down(self.horizon, 0)}"
+            return f"The tolerance limit never crosses the specification up to {end}, where the search ends. {until}"
+        beyond = ", beyond the data" if crossing.status == "extrapolated" else ""
+        return (
+            f"The shelf life is {self.time} = {life_text(crossing, self.start)}{beyond} (Monte Carlo standard "
+            f"error {significant(crossing.mcse, 2)}), where the {crossing.limit} tolerance limit crosses the "
+            f"specification. {until}"
         )
-        confidence = f"{percent(self.confidence)} confidence"
-        if self.status == "fails-at-release":
-            return [
-                f"No shelf life: the {self.limit} tolerance limit fails at release. At {self.time} = {self.value:g} "
-                f"it cannot be said with {confidence} that {claim}."
-            ]
-        if self.status == "never-crosses":
-            return [
-                f"The tolerance limit never crosses the specification up to {self.time} = {self.horizon:g}, where the "
-                f"search ends. At each time until then, with {confidence}, {claim}."
-            ]
-        beyond = ", beyond the data" if self.status == "extrapolated" else ""
-        return [
-            f"The shelf life is {self.time} = {earned(self.value, self.mcse)}{beyond} (Monte Carlo standard error "
-            f"{significant(self.mcse, 2)}), where the {self.limit} tolerance limit crosses the specification. At each "
-            f"time until then, with {confidence}, {claim}."
-        ]
 
 
-def time_range(design: Design, time: str) -> list[float]:
-    ranges = design.encoder.ranges if design.encoder else {}
-    if time not in ranges:
-        raise unknown_name("numeric covariate", time, ranges)
-    return ranges[time]
+def life_text(crossing: Crossing, start: float) -> str:
+    """Rounded down, with digits enough to stay after the start."""
+    return rounded_down(crossing.value, min(crossing.mcse, crossing.value - start))
 
 
-def side_for(spec: tuple[float, float]) -> str:
-    return "upper" if math.isinf(spec[0]) else "lower" if math.isinf(spec[1]) else "two-sided"
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """Along time, at one setting of the other covariates."""
 
+    posterior: Posterior
+    request: Request
+    spec: tuple[float, float]
+    time: str
+    others: pd.DataFrame | None
 
-def along(time: str, times: Any, others: Any) -> pd.DataFrame:
-    """New data that vary in `time` alone."""
-    frame = pd.DataFrame() if others is None else as_frame(others, "newdata")
-    if len(frame) > 1 or time in frame.columns:
-        raise InputError(f"Here newdata holds one value for each covariate other than {time!r}.")
-    return pd.DataFrame(
-        {time: np.atleast_1d(times)} | {name: column.iloc[0] for name, column in frame.items()}
-    )
+    def at(self, times: Any) -> Request:
+        return replace(self.request, newdata=along(self.time, times, self.others))
+
+    def band(self, times: Any) -> Interval:
+        return self.at(times).interval(self.posterior)
+
+    def margins(self, times: Any) -> Floats:
+        return model_margins(self.band(times), self.spec)[0]
+
+    def first_crossing(self, start: float, horizon: float) -> Crossing:
+        from scipy.optimize import brentq
+
+        # The points crowd towards the start, where the data are and where a brief crossing could hide.
+        times = start + (horizon - start) * np.linspace(0, 1, _POINTS) ** 2
+        for begin in range(0, _POINTS, _POINTS_AT_ONCE):
+            found = self.margins(times[begin : begin + _POINTS_AT_ONCE])
+            if (outside := found.min(axis=0) < 0).any():
+                index = begin + int(outside.argmax())
+                break
+        else:
+            return Crossing(math.inf, 0.0, "never-crosses", None)
+        if index == 0:
+            return Crossing(start, 0.0, "fails-at-release", ("lower", "upper")[found[:, 0].argmin()])
+        before, after = times[index - 1 : index + 1]
+        value = brentq(
+            lambda t: max(self.margins(t).min(), -1e300), before, after, xtol=1e-7 * (after - before)
+        )
+        return self._crossing_at(float(value), start)
+
+    def _crossing_at(self, value: float, start: float) -> Crossing:
+        design = self.posterior.design
+        first, last = time_range(design, self.time)
+        # The limit is rough on a fine scale, so its slope is taken over a tenth of the study.
+        step = (last - first) / 20
+        around = np.array([max(start, value - step), value, value + step])
+        margin, error = model_margins(self.band(around), self.spec)
+        limit = int(margin[:, 1].argmin())
+        slope = (margin[limit, 2] - margin[limit, 0]) / (around[2] - around[0])
+        target, covariates = self.at(value).resolve(design)
+        assert covariates.table is not None
+        earliest, latest = informed_range(design, target, covariates.table, self.time)
+        status = "crosses" if earliest[0] <= value <= latest[0] else "extrapolated"
+        return Crossing(value, float(error[limit, 1] / abs(slope)), status, ("lower", "upper")[limit])
+
+    def failure_before(self, start: float) -> float | None:
+        """A time between release and the start of the search at which the limit is outside, if there is one."""
+        first, last = time_range(self.posterior.design, self.time)
+        # Time zero is release, unless time is a calendar's and zero lies far before the data.
+        release = 0.0 if 0 < first <= _REACH * (last - first) else first
+        if start <= release:
+            return None
+        times = np.linspace(release, start, _POINTS_AT_ONCE, endpoint=False)
+        for tried in (times, times[1:]):  # a transform such as log(month) has no value at zero
+            try:
+                outside = tried[self.margins(tried).min(axis=0) < 0]
+            except InputError:
+                continue
+            return float(outside[0]) if len(outside) else None
+        return None
 
 
 def find_shelf_life(
     posterior: Posterior,
     time: str,
-    lower: float | None,
-    upper: float | None,
-    content: float,
-    confidence: float,
-    start: float | None,
-    horizon: float | None,
-    target: dict[str, Any],
+    spec: tuple[float, float],
+    request: Request,
+    start: float | None = None,
+    horizon: float | None = None,
 ) -> ShelfLife:
-    from scipy.optimize import brentq
-
-    spec, (first, last) = specification(lower, upper), time_range(posterior.design, time)
+    design = posterior.design
+    first, last = time_range(design, time)
     start = first if start is None else real_number(start, "start")
     horizon = (
         max(start, first) + _REACH * (last - first) if horizon is None else real_number(horizon, "horizon")
     )
     if horizon <= start:
         raise InputError(f"The horizon, {horizon:g}, must be later than the start, {start:g}.")
-    low, high = posterior.context.specification_on_model_scale(spec)
-    side = side_for((low, high))
-    request = Request.of(target, content=content, confidence=confidence, side=side)
+    if request.newdata is not None and time in column_names(as_frame(request.newdata, "newdata")):
+        raise InputError(f"Here newdata holds the covariates other than {time!r}. Leave that one out.")
+    others = other_settings(design, time, request.newdata)
+    rows = [None] if others is None else [others.iloc[[row]] for row in range(len(others))]
+    limits.require_at_most(
+        len(rows),
+        _MOST_SETTINGS,
+        "settings of the other covariates",
+        "Name those to judge, in newdata or --at.",
+    )
+    request = replace(request, side=side_for(spec, design))
+    searches = [_Search(posterior, request, spec, time, row) for row in rows]
+    crossings = tuple(search.first_crossing(start, horizon) for search in searches)
+    context = _context(searches, crossings, start, horizon)
+    return ShelfLife(crossings, time, spec, request.content, request.confidence, start, horizon, context)
 
-    def band(times: Any) -> Interval:
-        return replace(request, newdata=along(time, times, request.newdata)).interval(posterior)
 
-    def margins(interval: Interval) -> Floats:
-        """How far inside the specification the (lower, upper) limits are."""
-        free = np.full_like(interval.lower, np.inf)
-        return np.array(
-            [
-                free if side == "upper" else interval.lower - spec[0],
-                free if side == "lower" else spec[1] - interval.upper,
-            ]
+def _context(
+    searches: list[_Search], crossings: tuple[Crossing, ...], start: float, horizon: float
+) -> Context:
+    """That of the limits at the crossings, with what a reader of a shelf life must know besides."""
+    posterior, request, time = searches[0].posterior, searches[0].request, searches[0].time
+    ends = [
+        s.at(min(crossing.value, horizon)).newdata for s, crossing in zip(searches, crossings, strict=True)
+    ]
+    context = replace(request, newdata=pd.concat(ends, ignore_index=True)).interval(posterior).context
+    notes = [note for note in context.notes if note != POINTWISE] + _slope_notes(posterior.design, time)
+    rows = {name: column for name, column in context.rows.items() if name != time}
+    context = replace(context, rows=rows, notes=tuple(notes))
+    shortest = min(crossings, key=lambda crossing: crossing.value)
+    if math.isfinite(shortest.value):
+        first, last = time_range(posterior.design, time)
+        context = context.with_precision_check(
+            shortest.mcse, max(shortest.value - start, last - first), "shelf life"
         )
+    for row, (search, crossing) in enumerate(zip(searches, crossings, strict=True)):
+        if crossing.status != "fails-at-release" and (early := search.failure_before(start)) is not None:
+            message = (
+                f"The search began at {time} = {exactly(start)}, but before that, at {time} = {early:g}, the "
+                f"tolerance limit{context.place(row)} is outside the specification."
+            )
+            remedy = (
+                f"If the product must conform from then on, it has no shelf life; start={early:g} shows that."
+            )
+            context = context.with_check(Check("before_start", "model", False, message, remedy))
+    return context
 
-    def result(value: float, mcse: float, status: str, limit: int | None) -> ShelfLife:
-        context = band(min(value, horizon)).context
-        context = replace(
-            context, rows={name: column for name, column in context.rows.items() if name != time}
-        )
-        name = None if limit is None else ("lower", "upper")[limit]
-        return ShelfLife(value, mcse, status, name, time, spec, content, confidence, horizon, context)
 
-    # The points crowd towards the start, where the data are and where a brief crossing could hide.
-    times = start + (horizon - start) * np.linspace(0, 1, _POINTS) ** 2
-    for begin in range(0, _POINTS, 20):
-        found = margins(band(times[begin : begin + 20]))
-        if (outside := found.min(axis=0) < 0).any():
-            index = begin + int(outside.argmax())
-            break
-    else:
-        return result(math.inf, 0.0, "never-crosses", None)
-    if index == 0:
-        return result(start, 0.0, "fails-at-release", int(found[:, 0].argmin()))
-    before, after = times[index - 1 : index + 1]
-    value = float(brentq(lambda t: margins(band(t)).min(), before, after, xtol=1e-7 * (after - before)))
-    # The limit is rough on a fine scale, so its slope is taken over a tenth of the study.
-    step = (last - first) / 20
-    around = np.array([max(start, value - step), value, value + step])
-    interval = band(around)
-    limit = int(margins(interval)[:, 1].argmin())
-    slope = np.diff(margins(interval)[limit, ::2])[0] / (around[2] - around[0])
-    error = (interval.lower_mcse, interval.upper_mcse)[limit][1]
-    return result(value, float(error / abs(slope)), "extrapolated" if value > last else "crosses", limit)
+def _slope_notes(design: Design, time: str) -> list[str]:
+    if not design.terms or any(varies_by_level(design, term.columns, time) for term in design.terms):
+        return []
+    group = min(design.terms, key=lambda term: len(term.levels)).group
+    return [
+        f"This shelf life assumes one slope in {time} for all levels of {group}. If they change at different "
+        "rates it is too long; a random slope allows for that."
+    ]

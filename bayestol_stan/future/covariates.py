@@ -11,8 +11,10 @@ import numpy as np
 from ..arguments import finite_array
 from ..arrays import Floats
 from ..errors import InputError, listed
-from ..model.columns import as_frame, column_names
+from ..model.columns import Table, as_frame, column_names
 from ..model.design import Design
+
+POINTWISE = "The limits are pointwise: the confidence holds for each row separately, not for all at once."
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Covariates:
     has_rows: bool  # whether results are arrays
     rows: dict[str, Any] = field(default_factory=dict)  # what tells the rows apart, by column
     notes: tuple[str, ...] = ()
+    table: Table | None = None  # the new data, where there are any
 
 
 def _compressed(parts: Floats) -> Floats:
@@ -61,7 +64,7 @@ def future_covariates(design: Design, newdata: Any, u: Any, v: Any) -> Covariate
             *(encoder.matrix(bar.effects, table)[0] for bar in encoder.formula.random),
         ]
     )
-    notes = encoder.extrapolation_notes(table)
+    notes = []
     needed = encoder.formula.covariate_columns()
     if ignored := [name for name in column_names(as_frame(newdata, "newdata")) if name not in needed]:
         remedy = (
@@ -69,15 +72,13 @@ def future_covariates(design: Design, newdata: Any, u: Any, v: Any) -> Covariate
         )
         notes.append(f"In the new data, {listed(ignored)} had no effect: only covariates do.{remedy}")
     if needed and len(table.rows) > 1:
-        notes.append(
-            "The limits are pointwise: the confidence holds for each row separately, not for all at once."
-        )
+        notes.append(POINTWISE)
     frame = table.to_frame()
     rows = {name: frame[name].to_numpy() for name in needed}
     u, names = encoder.matrix(encoder.formula.fixed, table)
     # By name, since a saved fit can outlive the order in which formulaic gives its columns.
     u = u[:, [names.index(name) for name in design.fixed_names]]
-    return Covariates(u, _by_term(design, columns), True, rows, tuple(notes))
+    return Covariates(u, _by_term(design, columns), True, rows, tuple(notes), table)
 
 
 def _by_term(design: Design, columns: Floats) -> tuple[Floats, ...]:

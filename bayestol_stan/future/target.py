@@ -45,10 +45,19 @@ class Target:
             )
         return cls(weights, levels)
 
+    def record(self) -> dict[str, Any]:
+        """As the arguments that give this target."""
+        held = {term.group: term.levels[level] for term, level in self.given.items()}
+        return {
+            "exclude": [name for name, weight in self.weights.items() if not weight and name not in held],
+            "average": {name: round(1 / weight) for name, weight in self.weights.items() if 0 < weight < 1},
+            "given": held,
+        }
+
     def subject(self, design: Design) -> str:
         """Such as 'future true values of Yield'."""
-        counts = [(name, round(1 / weight)) for name, weight in self.weights.items() if 0 < weight < 1]
-        held = {term.group: term.levels[level] for term, level in self.given.items()}
+        record = self.record()
+        left_out, counts, held = record["exclude"], record["average"].items(), record["given"]
         text = f"future {'' if self.weights[RESIDUAL] else 'true '}values of {design.quantity}"
         if held:
             text += " in " + ", ".join(f"{group} {level}" for group, level in held.items())
@@ -56,7 +65,7 @@ class Target:
         if counts:
             parts = (f"{n} replicates" if name == RESIDUAL else f"{n} levels of {name}" for name, n in counts)
             remarks.append(f"each a {'geometric ' if design.log_base else ''}mean over {' and '.join(parts)}")
-        if left_out := [name for name, weight in self.weights.items() if not weight and name not in held]:
+        if left_out:
             remarks.append(f"without the {' and '.join(left_out)} variation")
         return f"{text} ({'; '.join(remarks)})" if remarks else text
 

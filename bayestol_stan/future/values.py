@@ -24,6 +24,9 @@ class FutureValues:
     covariates: Covariates
     weights: dict[str, float]
     effects: dict[RandomTerm, Floats]  # (chain, draw, coefficient), for the terms that are held
+    effect_means: dict[RandomTerm, Floats] | None = None  # steadier draws with the same mean
+    # A fit saved in format 1 centred a given level on the mean of ν's draws. It still does, unless that is erratic.
+    keeps_raw_centre: bool = False
 
     def __post_init__(self) -> None:
         for term, v in zip(self.design.terms, self.covariates.v, strict=True):
@@ -52,13 +55,21 @@ class FutureValues:
         return parts
 
     def block(self, rows: slice) -> Block:
-        u = self.covariates.u[rows]
-        nu = _products(u, self.draws.beta)
-        for term, v in zip(self.design.terms, self.covariates.v, strict=True):
-            if term in self.effects:
-                nu += _products(v[rows, 0], self.effects[term])
+        nu = self._means(rows, self.draws.beta, self.effects)
         tau = np.sqrt(sum(self.variances(rows).values(), np.zeros_like(nu)))
-        return Block(nu, tau, nu if self.effects else _products(u, self.draws.beta_mean))
+        means = self._means(rows, self.draws.beta_mean, self.effect_means or self.effects)
+        if self.effects and self.keeps_raw_centre:
+            spread = np.median(tau, axis=(1, 2)) + np.ptp(np.quantile(nu, [0.25, 0.75], axis=(1, 2)), axis=0)
+            sound = np.abs((nu - means).mean(axis=(1, 2))) <= spread / 4
+            means = np.where(sound[:, None, None], nu, means)
+        return Block(nu, tau, means)
+
+    def _means(self, rows: slice, beta: Floats, effects: dict[RandomTerm, Floats]) -> Floats:
+        means = _products(self.covariates.u[rows], beta)
+        for term, v in zip(self.design.terms, self.covariates.v, strict=True):
+            if term in effects:
+                means += _products(v[rows, 0], effects[term])
+        return means
 
 
 def _products(vectors: Floats, draws: Floats) -> Floats:

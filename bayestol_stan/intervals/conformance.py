@@ -4,23 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Floats
-from ..display import earned, percent, significant
+from ..display import percent, rounded_down, significant
 from .context import Context, Result
 from .interval import describe_specification
 from .montecarlo import quantile
 
 
 def outside_and_ppk(nu: Floats, tau: Floats, lower: float, upper: float) -> tuple[Floats, Floats]:
-    """For each draw, the share outside the specification, and Ppk."""
-    tau = np.maximum(tau, 1e-150)
-    above_lower, below_upper = (nu - lower) / tau, (upper - nu) / tau
-    return ndtr(-above_lower) + ndtr(-below_upper), np.minimum(above_lower, below_upper) / 3
+    """For each draw, the share outside the specification, and Ppk, which is NaN where nothing varies."""
+    spread = np.maximum(tau, 1e-150)
+    above_lower, below_upper = (nu - lower) / spread, (upper - nu) / spread
+    ppk = np.where(tau > 0, np.minimum(above_lower, below_upper) / 3, np.nan)
+    return ndtr(-above_lower) + ndtr(-below_upper), ppk
 
 
 class Summary(NamedTuple):
@@ -73,16 +75,25 @@ class Conformance(Result):
         limits = describe_specification(self.specification)
         columns = (self.share_lower, self.mcse, self.ppm, self.ppm_upper, self.ppk, self.ppk_lower)
         scale = " on the log scale" if self.context.log_base else ""
-        return [
-            f"With {percent(self.confidence)} confidence, at least {share_text(bound, error)} of "
-            f"{self.context.subject}{self.context.place(row)} lie {limits}, so the rate outside is "
-            f"{'at most ' if most >= 0.001 else ''}{ppm_text(most)} ppm. "
-            f"Averaged over the posterior, that rate is {ppm_text(ppm)} ppm. "
-            f"Ppk{scale} is {significant(ppk)}, and with the same confidence at least {significant(least)}."
-            for row, (bound, error, ppm, most, ppk, least) in enumerate(
-                zip(*map(np.atleast_1d, columns), strict=True)
+        sentences = []
+        for row, values in enumerate(zip(*map(np.atleast_1d, columns), strict=True)):
+            bound, error, ppm, most, ppk, least = values
+            text = (
+                f"With {percent(self.confidence)} confidence, at least {share_text(bound, error)} of "
+                f"{self.context.subject}{self.context.place(row)} lie {limits}, so the rate outside is "
+                f"{'at most ' if most >= 0.001 else ''}{ppm_text(most, ROUND_CEILING)} ppm. "
+                f"Averaged over the posterior, that rate is {ppm_text(ppm)} ppm. "
             )
-        ]
+            if np.isnan(ppk):
+                text += "There is no Ppk, because nothing varies for this target."
+            else:
+                text += f"Ppk{scale} is {significant(ppk)}, and with the same confidence at least {ppk_text(least)}."
+            sentences.append(text)
+        return sentences
+
+
+def ppk_text(bound: float) -> str:
+    return significant(bound, 3, ROUND_FLOOR)
 
 
 def share_text(share: float, error: float) -> str:
@@ -90,9 +101,8 @@ def share_text(share: float, error: float) -> str:
         return "99.9999%"
     if share < 0.000001:
         return "0%"
-    # Rounding must not turn a share that falls short of 100% into 100%.
-    return earned(100 * share, 100 * max(1e-7, min(error, 1 - share))) + "%"
+    return rounded_down(100 * share, 100 * max(1e-7, min(error, 1 - share))) + "%"
 
 
-def ppm_text(rate: float) -> str:
-    return "under 0.001" if rate < 0.001 else significant(rate, 2)
+def ppm_text(rate: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    return "under 0.001" if rate < 0.001 else significant(rate, 2, rounding)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _MOST_ROWS_PRINTED = 30
 _FEWEST_TAIL_DRAWS = 10
+_COARSEST = 0.1
+PRECISION = "monte_carlo_error"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Context:
     prior: str | None = None
     engine: str | None = None
     engine_version: str | None = None
+    target: dict[str, Any] = field(default_factory=dict)  # exclude, average and given, as they were resolved
 
     def to_model_scale(self, value: float, name: str) -> float:
         if self.log_base is None or math.isinf(value):
@@ -68,7 +71,32 @@ class Context:
             f"{draws:,} draws are too few for a confidence of {confidence:.12g}.",
             f"Use at least {math.ceil(10 * _FEWEST_TAIL_DRAWS / tail):,} in all.",
         )
-        return replace(self, checks=(*self.checks, check))
+        return self.with_check(check)
+
+    def with_precision_check(self, errors: Any, widths: Any, what: str) -> Context:
+        """Passing every sampler check does not pin down a quantile that lies far out in a heavy tail."""
+        if np.all(np.isfinite(widths) & (errors <= _COARSEST * np.abs(widths))):
+            return self
+        return self.with_check(
+            Check(
+                PRECISION,
+                "sampler",
+                False,
+                f"The {what} is barely known: its Monte Carlo error is over {_COARSEST:.0%} of its size.",
+                "Fit again with more draws. With two or three batches, only more batches or a stated prior "
+                "will pin it down.",
+            )
+        )
+
+    def with_check(self, check: Check) -> Context:
+        return self if check in self.checks else replace(self, checks=(*self.checks, check))
+
+    def target_columns(self) -> dict[str, str]:
+        """The target as three cells of a table. They are empty for a single value from new levels."""
+        columns = {"exclude": ", ".join(self.target.get("exclude", ()))}
+        for name in ("average", "given"):
+            columns[name] = ", ".join(f"{key}={value}" for key, value in self.target.get(name, {}).items())
+        return columns
 
     def place(self, row: int) -> str:
         return describe_row(self.rows, row)
@@ -128,6 +156,7 @@ class Result:
             "reliable": self.reliable,
             "warnings": " ".join(self.warnings),
             "notes": " ".join(self.notes),
+            **self.context.target_columns(),
         }
         covariates = {f"{k} (covariate)" if k in own else k: v for k, v in self.context.rows.items()}
         first = next(iter(own))
@@ -138,7 +167,7 @@ class Result:
         if len(sentences) > _MOST_ROWS_PRINTED:
             sentences = [
                 *sentences[:5],
-                f"… {len(sentences) - 10:,} more rows: see to_frame() …",
+                f"... {len(sentences) - 10:,} more rows: see to_frame() ...",
                 *sentences[-5:],
             ]
         return [*sentences, *self.warnings, *(f"Note: {note}" for note in self.notes)]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..display import earned, percent, significant
+from ..display import exactly, percent, rounded_down, rounded_up, significant
 from .context import Context, Result
 
 _METHOD_NAMES = {
@@ -23,7 +24,7 @@ def describe_range(lower: str | None, upper: str | None) -> str:
 
 
 def describe_specification(spec: tuple[float, float]) -> str:
-    return describe_range(*(f"{limit:.10g}" if np.isfinite(limit) else None for limit in spec))
+    return describe_range(*(exactly(limit) if np.isfinite(limit) else None for limit in spec))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,23 +68,31 @@ class Interval(Result):
         else:
             opening = f"With {percent(self.confidence)} confidence, at least {percent(self.content)}"
         sentences = []
-        columns = (
-            np.atleast_1d(a).tolist() for a in (self.lower, self.upper, self.lower_mcse, self.upper_mcse)
-        )
-        for row, (lower, upper, lower_error, upper_error) in enumerate(zip(*columns, strict=True)):
-            error = max(lower_error, upper_error)
-            if not self.context.log_base:
-                lower_error = upper_error = error or (upper - lower) / 1000
-            limits = describe_range(
-                earned(lower, lower_error or lower / 1000) if self.side != "upper" else None,
-                earned(upper, upper_error or upper / 1000) if self.side != "lower" else None,
-            )
+        for row, error in enumerate(np.atleast_1d(self.mcse).tolist()):
+            limits = describe_range(*limit_texts(self, row))
             precision = f"; Monte Carlo standard error {significant(error, 2)}" if error else ""
             sentences.append(
                 f"{opening} of {self.context.subject}{self.context.place(row)} lie {limits} "
                 f"({describe_kind(self)}{precision})."
             )
         return sentences
+
+
+def limit_texts(interval: Interval, row: int) -> tuple[str | None, str | None]:
+    """One row's limits, rounded outward. The open side of a single limit is None."""
+    columns = (interval.lower, interval.upper, interval.lower_mcse, interval.upper_mcse)
+    lower, upper, lower_error, upper_error = (float(np.atleast_1d(column)[row]) for column in columns)
+    if interval.context.log_base:
+        # The two can be orders of magnitude apart, and a limit above zero must not read as zero.
+        lower_error = min(lower_error or lower / 1000, lower / 10)
+        upper_error = min(upper_error or upper / 1000, upper / 10)
+    else:
+        lower_error = upper_error = max(lower_error, upper_error) or (upper - lower) / 1000
+    upper_text = "infinity" if upper == math.inf else rounded_up(upper, upper_error)
+    return (
+        None if interval.side == "upper" else rounded_down(lower, lower_error),
+        None if interval.side == "lower" else upper_text,
+    )
 
 
 def describe_kind(interval: Interval) -> str:

@@ -14,10 +14,13 @@ from .. import limits
 from ..arguments import SIDES, finite_array, one_of, probability, real_number, specification
 from ..arrays import Floats, chunks
 from ..errors import InputError
+from ..progress import progress_bar
 from . import solvers
 from .conformance import Conformance, outside_and_ppk, summarise
 from .context import Context
 from .interval import Interval
+
+_MANY_ROWS = 5000
 
 
 class Block(NamedTuple):
@@ -107,19 +110,31 @@ class Population:
 
     def _solve(self, solver: Callable[[Block], tuple[Floats, ...]]) -> list[Floats]:
         rows = math.prod(self._source.shape[2:])
-        parts = [solver(self._source.block(part)) for part in chunks(rows, 4 * self._draws)]
+        parts = []
+        with progress_bar(rows, "Solving", "row", show=rows > _MANY_ROWS) as bar:
+            for part in chunks(rows, 4 * self._draws):
+                parts.append(solver(self._source.block(part)))
+                bar.update(part.stop - part.start)
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
     def _shaped(self, *columns: Floats) -> list[Any]:
         return [column if len(self._source.shape) == 3 else float(column[0]) for column in columns]
 
-    def _limits(self, solver: Callable[[Block], solvers.Limits]) -> dict[str, Any]:
-        lower, upper, lower_error, upper_error = self._solve(solver)
-        lower, lower_error = self.context.to_data_scale(lower, lower_error)
-        upper, upper_error = self.context.to_data_scale(upper, upper_error)
-        return dict(
-            zip(solvers.Limits._fields, self._shaped(lower, upper, lower_error, upper_error), strict=True)
-        )
+    def _interval(
+        self, solver: Callable[[Block], solvers.Limits], context: Context, **asked: Any
+    ) -> Interval:
+        def with_reference(block: Block) -> tuple[Floats, ...]:
+            return (*solver(block), _far_side(block, asked["side"]))
+
+        lower, upper, lower_error, upper_error, far_side = self._solve(with_reference)
+        lower, lower_error = context.to_data_scale(lower, lower_error)
+        upper, upper_error = context.to_data_scale(upper, upper_error)
+        far_side, _ = context.to_data_scale(far_side, np.zeros(1))
+        ends = {"two-sided": (lower, upper), "lower": (lower, far_side), "upper": (far_side, upper)}
+        start, end = ends[asked["side"]]
+        context = context.with_precision_check(np.maximum(lower_error, upper_error), end - start, "interval")
+        found = zip(solvers.Limits._fields, self._shaped(lower, upper, lower_error, upper_error), strict=True)
+        return Interval(**dict(found), **asked, context=context)
 
     def tolerance_interval(
         self,
@@ -149,27 +164,21 @@ class Population:
             return solvers.about_centre(block.nu, block.tau, content, confidence, method, centre)
 
         context = self.context.with_tail_check(self._draws, confidence)
-        return Interval(
-            **self._limits(solve),
-            content=content,
-            confidence=confidence,
-            side=side,
-            center=center,
-            method=method,
-            context=context,
+        return self._interval(
+            solve, context, content=content, confidence=confidence, side=side, center=center, method=method
         )
 
     def prediction_interval(self, content: float = 0.99, *, side: str = "two-sided") -> Interval:
         """The expectation interval, which holds a share `content` on average. Its two tails are equal."""
         content, side = probability(content, "content"), one_of(side, "side", SIDES)
-        return Interval(
-            **self._limits(lambda block: solvers.prediction(block.nu, block.tau, content, side)),
+        return self._interval(
+            lambda block: solvers.prediction(block.nu, block.tau, content, side),
+            self.context,
             content=content,
             confidence=None,
             side=side,
             center="mean",
             method="expectation",
-            context=self.context,
         )
 
     def conformance(
@@ -200,6 +209,16 @@ class Population:
 
     def __repr__(self) -> str:
         return f"<Population of {self.context.subject}: draws of shape {self._source.shape}>"
+
+
+def _far_side(block: Block, side: str) -> Floats:
+    """A point beyond the middle of the population, from which a single limit can be given a width."""
+    if side == "two-sided":
+        return np.zeros(len(block.nu))
+    step = max(1, block.nu.shape[2] // 100)
+    low, middle, high = np.quantile(block.nu[..., ::step], [0.25, 0.5, 0.75], axis=(1, 2))
+    spread = high - low + np.median(block.tau[..., ::step], axis=(1, 2))
+    return np.asarray(middle + spread if side == "lower" else middle - spread)
 
 
 def population_from(source: Source, context: Context) -> Population:

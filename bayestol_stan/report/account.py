@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from ..decisions.answer import Answer
 from ..display import earned, html_lines, html_table, text_table
 from ..posterior import Posterior
-from .digits import for_reading
+from .digits import limit_table, sensitivity_table, shelf_life_table
 
 _MOST_SENTENCES = 3  # beyond this many rows, a table reads better than a sentence for each
+_MOST_ROWS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class Account:
     warnings: list[str]
     notes: list[str]
     headlines: list[str] = field(default_factory=list)
-    limits: pd.DataFrame | None = None
+    verdict: str | None = None
+    limits: list[Exhibit] = field(default_factory=list)
     exhibits: list[Exhibit] = field(default_factory=list)
 
     @classmethod
@@ -47,19 +50,15 @@ class Account:
 
     @classmethod
     def of_answer(cls, answer: Answer) -> Account:
-        is_long = answer.rows > _MOST_SENTENCES
-        headlines = []
-        for result in answer.results:
-            sentences = result.sentences()
-            headlines += sentences[-1:] if is_long else sentences
         return cls(
             heading=_heading(answer.posterior),
             estimates=_estimates(answer.posterior),
             reliable=answer.reliable,
             warnings=answer.warnings,
             notes=answer.notes,
-            headlines=headlines,
-            limits=_limit_table(answer) if is_long else None,
+            verdict=None if answer.verdict is None else answer.verdict.sentences()[0],
+            headlines=_headlines(answer),
+            limits=_limit_exhibits(answer),
             exhibits=_exhibits(answer),
         )
 
@@ -70,19 +69,29 @@ class Account:
     def _closing(self) -> list[str]:
         return ["All sampler checks passed.", *self.remarks] if self.reliable else self.remarks
 
+    def _blocks(self) -> list[list[str] | pd.DataFrame | Exhibit]:
+        blocks: list[list[str] | pd.DataFrame | Exhibit] = [[self.verdict]] if self.verdict else []
+        blocks += [self.heading, self.estimates, *self.exhibits, *self.limits]
+        blocks += [[headline] for headline in self.headlines]
+        return [*blocks, self._closing()]
+
     def as_text(self) -> str:
-        blocks = ["\n".join(self.heading), text_table(self.estimates)]
-        blocks += [exhibit.as_text() for exhibit in self.exhibits]
-        if self.limits is not None:
-            blocks.append(text_table(self.limits))
-        return "\n\n".join([*blocks, *self.headlines, "\n".join(self._closing())])
+        texts = []
+        for block in self._blocks():
+            if isinstance(block, list):
+                texts.append("\n".join(block))
+            else:
+                texts.append(block.as_text() if isinstance(block, Exhibit) else text_table(block))
+        return "\n\n".join(texts)
 
     def as_html(self) -> str:
-        blocks = [html_lines(self.heading), html_table(self.estimates)]
-        blocks += [exhibit.as_html() for exhibit in self.exhibits]
-        if self.limits is not None:
-            blocks.append(html_table(self.limits))
-        return "".join([*blocks, html_lines([*self.headlines, *self._closing()])])
+        parts = []
+        for block in self._blocks():
+            if isinstance(block, list):
+                parts.append(html_lines(block))
+            else:
+                parts.append(block.as_html() if isinstance(block, Exhibit) else html_table(block))
+        return "".join(parts)
 
 
 def _heading(posterior: Posterior) -> list[str]:
@@ -92,7 +101,7 @@ def _heading(posterior: Posterior) -> list[str]:
     return [
         f"Model: {design.formula} ({', '.join(sizes)})",
         f"Engine: {settings.engine} ({settings.engine_version}, {settings.program}.stan, "
-        f"{settings.chains} × {settings.draws:,} draws, seed {settings.seed})",
+        f"{settings.chains} x {settings.draws:,} draws, seed {settings.seed})",
     ]
 
 
@@ -105,10 +114,32 @@ def _estimates(posterior: Posterior) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "median", "2.5%", "97.5%", "prior"])
 
 
-def _limit_table(answer: Answer) -> pd.DataFrame:
-    open_side = {"lower": "upper", "upper": "lower"}.get(answer.interval.side)
-    repeated = [open_side, "reliable", "shelf_life", "shelf_life_mcse", "shelf_life_status"]
-    return for_reading(answer.table()).drop(columns=repeated, errors="ignore")
+def _headlines(answer: Answer) -> list[str]:
+    """Every row in words if they are few, and otherwise the worst."""
+    headlines = [answer.shelf_life.headline()] if answer.shelf_life else []
+    results = [r for r in (answer.interval, answer.classical, answer.prediction, answer.conformance) if r]
+    if answer.rows <= _MOST_SENTENCES:
+        return headlines + [sentence for result in results for sentence in result.sentences()]
+    first, *rest = (result.sentences()[answer.worst_row] for result in results)
+    which = "widest" if answer.verdict is None and answer.interval.side == "two-sided" else "worst"
+    return [*headlines, f"The {which} of {answer.rows:,} settings: {first}", *rest]
+
+
+def _limit_exhibits(answer: Answer) -> list[Exhibit]:
+    exhibits = []
+    if answer.shelf_life and len(answer.shelf_life.crossings) > 1:
+        exhibits.append(Exhibit("Shelf lives", shelf_life_table(answer.shelf_life)))
+    if answer.rows > _MOST_SENTENCES:
+        rows, remarks = list(range(answer.rows)), []
+        if answer.rows > _MOST_ROWS:
+            spread = np.linspace(0, answer.rows - 1, _MOST_ROWS - 1).round().astype(int).tolist()
+            rows = sorted({*spread, answer.worst_row})
+            remarks = [
+                f"This table is shortened to {len(rows)} of the {answer.rows:,} settings, with the worst among "
+                "them. All were computed; --csv and to_frame() give every one."
+            ]
+        exhibits.append(Exhibit("Limits", limit_table(answer, rows), remarks))
+    return exhibits
 
 
 def _exhibits(answer: Answer) -> list[Exhibit]:
@@ -119,5 +150,5 @@ def _exhibits(answer: Answer) -> list[Exhibit]:
         table = answer.sensitivity.reset_index()
         priors = table.drop_duplicates("prior").itertuples()
         remarks = [f"{row.prior}: {row.warnings}" for row in priors if row.warnings]
-        exhibits.append(Exhibit("Sensitivity", for_reading(table), remarks))
+        exhibits.append(Exhibit("Sensitivity", sensitivity_table(table), remarks))
     return exhibits

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..arrays import Floats, Integers
-from ..decisions.shelf_life import ShelfLife
-from ..display import earned, percent
-from ..intervals.interval import Interval
+from ..decisions.shelf_life import ShelfLife, life_text
+from ..display import percent
+from ..intervals.interval import Interval, limit_texts
 from ..model.design import Design, RandomTerm
 from .style import BLUE, GREY, LOT_COLOURS, LOT_MARKERS, MOST_POINTS, VERMILION, finish, literal, named
 
@@ -71,7 +72,7 @@ def by_batch(
     )
     limits = [float(np.ravel(limit)[0]) for limit in (interval.lower, interval.upper)]
     finite = [limit for limit in limits if math.isfinite(limit)]
-    label = " to ".join(earned(limit, float(np.max(interval.mcse)) or abs(limit) / 1000) for limit in finite)
+    label = " to ".join(text for text in limit_texts(interval, 0) if text)
     for i, limit in enumerate(finite):
         ax.axhline(
             limit,
@@ -94,6 +95,43 @@ def by_batch(
     return finish(ax, title, interval, xlabel=term.group if term else "Row", ylabel=design.quantity)
 
 
+def _rows_at(design: Design, time: str, setting: dict[str, Any]) -> Integers:
+    """The rows with the band's other covariates. A number that no row has does not narrow them."""
+    frame, matching = design.table.to_frame(), np.ones(len(design.y), bool)
+    for name, column in setting.items():
+        same = (frame[name] == column[0]).to_numpy()
+        if name != time and (name in design.table.labels or same.sum() > 1):
+            matching &= same
+    return np.flatnonzero(matching)
+
+
+def _lots_over_time(ax: Axes, design: Design, times: Floats, rows: Integers) -> None:
+    term = _batches(design)
+    if term is None or len(term.levels) > _MOST_LOTS_JOINED or len(rows) > MOST_POINTS:
+        shown = np.intersect1d(rows, _shown_rows(design))
+        label = named(_data_label(design, shown))
+        _points(ax, design, times[shown], shown, "o", color=GREY, markersize=2.5, alpha=0.4, **label)
+        return
+    few = len(term.levels) <= _MOST_LOTS_NAMED
+    for count, code in enumerate(np.unique(term.codes[rows])):
+        own = rows[term.codes[rows] == code]
+        colour = LOT_COLOURS[code % len(LOT_COLOURS)] if few else GREY
+        distinct, place = np.unique(times[own], return_inverse=True)
+        means = np.bincount(place, design.observed[own]) / np.bincount(place)
+        ax.plot(distinct, means, color=colour, linewidth=0.7, alpha=0.6)
+        if few:
+            marker, size = LOT_MARKERS[code % len(LOT_MARKERS)], 4.0
+            label = named(f"{term.group} {term.levels[code]}")
+        else:
+            marker, size = "o", 2.5
+            label = named(f"Data, by {term.group}") if count == 0 else {}
+        _points(ax, design, times[own], own, marker, color=colour, markersize=size, **label)
+
+
+def _points(ax: Axes, design: Design, x: Floats, rows: Integers, marker: str, **style: Any) -> None:
+    ax.plot(x, design.observed[rows], marker, **style)
+
+
 def band(
     ax: Axes,
     design: Design,
@@ -102,43 +140,10 @@ def band(
     spec: tuple[float, float] | None,
     life: ShelfLife | None,
 ) -> Axes:
-    times, observed, term = interval.context.rows[time], design.table.numbers[time], _batches(design)
-    if term and len(term.levels) <= _MOST_LOTS_JOINED and len(observed) <= MOST_POINTS:
-        few = len(term.levels) <= _MOST_LOTS_NAMED
-        for code, level in enumerate(term.levels):
-            x, y = observed[term.codes == code], design.observed[term.codes == code]
-            colour = LOT_COLOURS[code % len(LOT_COLOURS)] if few else GREY
-            distinct, place = np.unique(x, return_inverse=True)
-            ax.plot(
-                distinct, np.bincount(place, y) / np.bincount(place), color=colour, linewidth=0.7, alpha=0.6
-            )
-            label = (
-                named(f"{term.group} {level}")
-                if few
-                else named(f"Data, by {term.group}")
-                if code == 0
-                else {}
-            )
-            ax.plot(
-                x,
-                y,
-                LOT_MARKERS[code % len(LOT_MARKERS)] if few else "o",
-                color=colour,
-                markersize=4 if few else 2.5,
-                **label,
-            )
-    else:
-        rows = _shown_rows(design)
-        ax.plot(
-            observed[rows],
-            design.observed[rows],
-            "o",
-            color=GREY,
-            markersize=2.5,
-            alpha=0.4,
-            markeredgewidth=0,
-            **named(_data_label(design, rows)),
-        )
+    times, rows = interval.context.rows[time], _rows_at(design, time, interval.context.rows)
+    observed = design.table.numbers[time]
+    _lots_over_time(ax, design, observed, rows)
+    last = observed[rows].max() if len(rows) else observed.max()
     finite = [limit for limit in (interval.lower, interval.upper) if np.isfinite(limit).any()]
     for i, limit in enumerate(finite):
         ax.plot(
@@ -146,14 +151,15 @@ def band(
         )
     if len(finite) == 2:
         ax.fill_between(times, *finite, color=BLUE, alpha=0.08, linewidth=0)
-    if times.max() > observed.max():
-        ax.axvspan(
-            observed.max(), times.max(), color="black", alpha=0.05, linewidth=0, **named("Beyond the data")
-        )
+    if times.max() > last:
+        ax.axvspan(last, times.max(), color="black", alpha=0.05, linewidth=0, **named("Beyond the data"))
     _specification(ax, spec)
     if life and life.status in ("crosses", "extrapolated"):
         ax.axvline(
-            life.value, color="black", linestyle=":", **named(f"Shelf life {earned(life.value, life.mcse)}")
+            life.value,
+            color="black",
+            linestyle=":",
+            **named(f"Shelf life {life_text(life.crossings[life.shortest_row], life.start)}"),
         )
     others = ", ".join(
         f"{name} = {column[0]}" for name, column in interval.context.rows.items() if name != time

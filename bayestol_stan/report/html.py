@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import os
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
-import jinja2
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
 from ..atomic import writable, write_text
 from ..decisions.answer import Answer
-from ..display import html_table, percent, significant
+from ..decisions.request import Request
+from ..display import exactly, html_table, percent, significant
 from ..intervals.interval import describe_specification
-from .account import Account
+from ..model.design import Design
+from .account import Account, Exhibit
+from .page import png, render
 from .plots import Plots, band_plot
 
 _MOST_DROPPED_LISTED = 500
+_MOST_ROWS_LISTED = 250
 _HEADINGS = {
     "mcse": "Monte Carlo error",
     "share_lower": "share inside, at least",
     "ppm": "ppm outside",
     "ppk": "Ppk",
+    "shelf_life": "shelf life",
+    "verdict_lower": "lower, as judged",
+    "verdict_upper": "upper, as judged",
     "ppk_lower": "Ppk, at least",
 }
 
@@ -36,14 +36,13 @@ _HEADINGS = {
 def write_report(answer: Answer, path: str | os.PathLike[str], title: str | None = None) -> None:
     writable(path)
     posterior, design, account = answer.posterior, answer.posterior.design, Account.of_answer(answer)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    page = template.render(
+    page = render(
+        "fit.html",
         title=title or f"{'Shelf life' if answer.shelf_life else 'Tolerance interval'} for {design.quantity}",
         formula=design.formula,
         account=account,
-        verdict=_verdict(answer),
-        limits=None if account.limits is None else html_table(account.limits.rename(columns=_HEADINGS)),
+        limits=[exhibit_html(exhibit) for exhibit in account.limits],
+        data=_data_listing(design),
         figures=list(_figures(answer)),
         design=html_table(_design_table(answer)),
         estimates=html_table(account.estimates),
@@ -55,82 +54,77 @@ def write_report(answer: Answer, path: str | os.PathLike[str], title: str | None
     write_text(path, page)
 
 
+def exhibit_html(exhibit: Exhibit) -> str:
+    return replace(exhibit, table=exhibit.table.rename(columns=_HEADINGS)).as_html()
+
+
 def _varies(answer: Answer) -> bool:
     target, _ = answer.question.request.resolve(answer.posterior.design)
     return sum(map(bool, target.weights.values())) > 1
 
 
-def _verdict(answer: Answer) -> str | None:
-    spec, interval = answer.question.spec, answer.interval
-    if spec is None or answer.shelf_life:
-        return None
-    lower_ok = interval.side == "upper" or np.all(interval.lower >= spec[0])
-    upper_ok = interval.side == "lower" or np.all(interval.upper <= spec[1])
-    if (interval.side == "upper" and np.isfinite(spec[0])) or (
-        interval.side == "lower" and np.isfinite(spec[1])
-    ):
-        return None  # one limit cannot speak for the other side of the specification
-    return f"The tolerance interval {'lies' if lower_ok and upper_ok else 'does not lie'} within the specification."
+def _worst_request(answer: Answer) -> Request:
+    """The worst row alone, with the limits that the verdict judged."""
+    request, row = answer.question.request, answer.worst_row
+    if answer.verdict is not None:
+        request = replace(request, side=answer.verdict.interval.side, center="mean", method="exact")
+    if answer.rows == 1:
+        return request
+    if request.newdata is not None:
+        return replace(
+            request, newdata={name: c[[row]] for name, c in answer.interval.context.rows.items()} or None
+        )
+    v = None if request.v is None else np.atleast_2d(request.v)
+    u = request.resolve(answer.posterior.design)[1].u[row]
+    return replace(request, u=u, v=None if v is None else v[min(row, len(v) - 1)])
+
+
+def main_figure(answer: Answer) -> tuple[str, str]:
+    """The data with the limits: a caption, and a PNG in base 64."""
+    posterior, question, worst = answer.posterior, answer.question, _worst_request(answer)
+    encoder = posterior.design.encoder
+    numeric = list(encoder.ranges) if encoder and question.request.newdata is not None else []
+    time = question.time or (numeric[0] if len(numeric) == 1 else None)
+    if time is None:
+        caption = (
+            f"All the data, with the tolerance limits{' and the specification' if question.spec else ''}."
+        )
+        return caption, png(lambda: Plots(posterior).interval(spec=question.spec, **vars(worst)))
+    caption = "The data and the pointwise band, whose confidence holds at each value separately."
+    if len(answer.interval.context.rows) > 1:
+        caption += (
+            " The title names the setting of the other covariates; of those asked for, it is the worst."
+        )
+    drawn = replace(question, request=replace(worst, newdata=question.request.newdata))
+    return caption, png(lambda: band_plot(posterior, time, drawn, answer.shelf_life, answer.worst_row, None))
 
 
 def _figures(answer: Answer) -> Iterator[tuple[str, str]]:
-    """Each picture's caption and its PNG in base 64."""
-    posterior, question = answer.posterior, answer.question
-    plots, request, design = Plots(posterior), question.request, posterior.design
-    rows = answer.interval.context.rows
-    numeric = list(design.encoder.ranges) if design.encoder and request.newdata is not None else []
-    time = question.time or (numeric[0] if len(numeric) == len(rows) == 1 else None)
-    last = request
-    if answer.rows > 1:
-        _, covariates = request.resolve(design)
-        if request.newdata is None:
-            last = replace(
-                request, u=covariates.u[-1], v=None if request.v is None else np.atleast_2d(request.v)[-1]
-            )
-        else:
-            last = replace(request, newdata={name: column[-1:] for name, column in rows.items()})
-    drawings: list[tuple[str, Callable[[], Any]]] = []
-    if time:
-        caption = "The data and the pointwise band, whose confidence holds at each value separately."
-        drawings.append(
-            (
-                caption,
-                lambda: band_plot(posterior, time, replace(question, time=time), answer.shelf_life, None),
-            )
+    plots, worst = Plots(answer.posterior), _worst_request(answer)
+    yield main_figure(answer)
+    if answer.reliable or np.isfinite(answer.interval.upper).all():
+        caption = (
+            "Each point is a possible population. The interval holds its content for those in the shaded set."
         )
-    else:
-        caption = "All the data, with the tolerance limits" + (
-            " and the specification." if question.spec else "."
-        )
-        drawings.append((caption, lambda: plots.interval(spec=question.spec, **vars(last))))
-    caption = (
-        "Each point is a possible population. The interval holds its content for those in the shaded set."
-    )
-    drawings.append((caption, lambda: plots.covered_set(**vars(last))))
+        yield caption, png(lambda: plots.covered_set(**vars(worst)))
     if _varies(answer):
-        drawings.append(
-            ("Where the variation comes from.", lambda: plots.components(**answer.component_request().target))
+        yield (
+            "Where the variation comes from.",
+            png(lambda: plots.components(**answer.component_request().target)),
         )
-    drawings.append(
-        ("The limits assume normal tails. If they are normal, the points lie near the line.", plots.normality)
+    yield (
+        "The limits assume normal tails. If they are normal, the points lie near the line.",
+        png(plots.normality),
     )
-    drawings.append(("Rank plots. Chains that agree look alike.", plots.rank))
-    for caption, draw in drawings:
-        yield caption, _png(draw)
+    yield "Rank plots. Chains that agree look alike.", png(plots.rank)
 
 
-def _png(draw: Callable[[], Any]) -> str:
-    buffer = io.BytesIO()
-    with plt.ioff(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the text of the page has such labels in full
-        figure = draw().figure
-        try:
-            figure.savefig(
-                buffer, format="png", dpi=min(140, 1400 / figure.get_figwidth()), metadata={"Software": None}
-            )
-        finally:
-            plt.close(figure)
-    return base64.b64encode(buffer.getvalue()).decode()
+def _data_listing(design: Design) -> str | None:
+    if len(design.y) > _MOST_ROWS_LISTED:
+        return None
+    frame = design.table.to_frame().astype(object)
+    frame = frame.map(lambda cell: exactly(cell) if isinstance(cell, float) else cell)
+    return html_table(frame.reset_index(names=frame.index.name or "index", allow_duplicates=True))
 
 
 def _design_table(answer: Answer) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,9 +20,10 @@ from ..decisions.answer import shelf_life_for
 from ..decisions.components import component_table
 from ..decisions.question import Question, read_spec
 from ..decisions.request import Request
-from ..decisions.shelf_life import ShelfLife, along, time_range
+from ..decisions.settings import along, other_settings, time_range
+from ..decisions.shelf_life import ShelfLife
 from ..diagnostics.normality import standardised_estimates
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..intervals.interval import Interval
 from ..intervals.population import Block
 from ..posterior import Posterior
@@ -60,7 +62,13 @@ class Plots:
         """The pointwise band over a covariate, with the lots and, given `spec`, the shelf life."""
         question = Question(Request.of(options), read_spec(spec), time, shelf_life=spec is not None)
         question = question.settled(self._design)
-        return band_plot(self._posterior, time, question, shelf_life_for(self._posterior, question), ax)
+        others = other_settings(self._design, time, question.request.newdata)
+        if spec is None and others is not None and len(others) > 1:
+            raise InputError(
+                f"A band is drawn at one value of {listed(others.columns)}. Give it in newdata, or give spec to "
+                "draw the setting with the shortest shelf life."
+            )
+        return band_plot(self._posterior, time, question, shelf_life_for(self._posterior, question), 0, ax)
 
     def covered_set(self, *, ax: Axes | None = None, **options: Any) -> Axes:
         """The (ν, τ) draws, with the set of populations whose content the interval holds."""
@@ -78,7 +86,7 @@ class Plots:
 
     def components(self, level: float = 0.95, *, ax: Axes | None = None, **target: Any) -> Axes:
         """Each component's share of τ². Takes the arguments of `Fit.variance_components`."""
-        table = component_table(self._posterior, Request.of(target), level)
+        table = component_table(self._posterior, Request.of_target(target), level)
         return posterior_plots.components(axes_or_new(ax, 1.2 + 0.45 * len(table)), table, level)
 
     def normality(self) -> Figure:
@@ -124,13 +132,18 @@ class Plots:
 
 
 def band_plot(
-    posterior: Posterior, time: str, question: Question, life: ShelfLife | None, ax: Axes | None
+    posterior: Posterior, time: str, question: Question, life: ShelfLife | None, row: int, ax: Axes | None
 ) -> Axes:
-    first, last = time_range(posterior.design, time)
-    asked = question.request.resolve(posterior.design)[1].rows[time]
-    ends = [first, last, asked.min(), asked.max()]
-    if life and math.isfinite(life.value):
-        ends.append(life.value + 0.08 * (life.value - first))
-    newdata = along(time, np.linspace(min(ends), max(ends), _BAND_POINTS), question.others())
+    """At the other covariates of this row of the question, or of the shortest shelf life if there is one."""
+    design = posterior.design
+    first, last = time_range(design, time)
+    asked = question.request.resolve(design)[1].rows
+    ends = [first, last, asked[time].min(), asked[time].max()]
+    if life:
+        asked, row = life.context.rows, life.shortest_row
+        if math.isfinite(life.value):
+            ends.append(life.value + 0.08 * (life.value - first))
+    others = pd.DataFrame({name: column[[row]] for name, column in asked.items() if name != time})
+    newdata = along(time, np.linspace(min(ends), max(ends), _BAND_POINTS), None if others.empty else others)
     interval = replace(question.request, newdata=newdata).interval(posterior)
-    return data_plots.band(axes_or_new(ax, 4.6), posterior.design, time, interval, question.spec, life)
+    return data_plots.band(axes_or_new(ax, 4.6), design, time, interval, question.spec, life)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class EffectStore:
     draws: Draws
     seed: int
     kept: dict[RandomTerm, Floats] | None = None
+    _means: dict[Any, dict[RandomTerm, Floats]] = field(default_factory=dict, init=False)
 
     @cached_property
     def reduced(self) -> Elimination:
@@ -49,6 +51,17 @@ class EffectStore:
             return {term: kept[term][:, :, level] for term, level in levels.items()}
         effects = conditional_effects(self.reduced, self.draws, np.random.default_rng([self.seed, 1]), levels)
         return {term: values[:, :, 0] for term, values in effects.items()}
+
+    def means_at(self, levels: dict[RandomTerm, int]) -> dict[RandomTerm, Floats]:
+        """As `at`, but E(effect | variances, y). With few levels the effects themselves have no mean."""
+        if not levels:
+            return {}
+        key = tuple(levels.items())
+        if key not in self._means:  # a shelf life asks again at every step of its search
+            at_mean = replace(self.draws, beta=self.draws.beta_mean)
+            effects = conditional_effects(self.reduced, at_mean, None, levels)
+            self._means = {key: {term: values[:, :, 0] for term, values in effects.items()}}
+        return self._means[key]
 
     def every(self, step: int) -> dict[RandomTerm, Floats]:
         """All levels, for every step-th draw."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -45,7 +44,3 @@ class Engine(Protocol):
         self, program: str, data: dict[str, Any], run: Run, report: Report | None
     ) -> dict[str, Floats]:
         """The OUTPUTS that are not empty, and the STATISTICS, as (chain, draw, ...) arrays."""
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

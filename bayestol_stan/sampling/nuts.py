@@ -10,13 +10,14 @@ import numpy as np
 
 from .. import limits
 from ..arguments import one_of, whole_number
+from ..cores import available_cores
 from ..errors import EngineError
 from ..model.design import RESIDUAL
 from ..model.priors import InverseGamma
 from ..progress import progress_bar
 from .choice import ENGINES, choose_engine
 from .draws import Draws
-from .engine import STATISTICS, Run, available_cores
+from .engine import STATISTICS, Run
 from .programs import Problem
 
 _USUAL_LENGTHS, _SHORT_LENGTHS = (400, 5000), (200, 600)  # warm-up and draws, for each chain

@@ -12,6 +12,7 @@ import xarray as xr
 from ..arrays import Floats, chunks
 from ..future.values import typical_value
 from ..model.design import Design, RandomTerm
+from ..model.expressions import evaluate
 from ..posterior import Posterior
 from ..sampling.effect_store import KEPT_VALUES
 
@@ -71,10 +72,11 @@ def _data_groups(posterior: Posterior, budget: int) -> dict[str, xr.Dataset]:
     numbered = rows.is_unique and rows.dtype.kind in "iu"
     row = {"row": rows.to_numpy(dtype=np.int64) if numbered else np.arange(len(rows))}
     response = _netcdf_name(design.response)
-    step, predictions = _posterior_predictions(posterior, budget)
+    step, predictions, densities = _predictions_and_densities(posterior, budget)
     coords = row | {"chain": np.arange(len(predictions)), "draw": step * np.arange(predictions.shape[1])}
     return {
         "posterior_predictive": xr.Dataset({response: ((*_DRAWS, "row"), predictions)}, coords),
+        "log_likelihood": xr.Dataset({response: ((*_DRAWS, "row"), densities)}, coords),
         "observed_data": xr.Dataset({response: ("row", design.y.copy())}, row),
     }
 
@@ -103,18 +105,44 @@ def _parameters(posterior: Posterior) -> xr.Dataset:
     return xr.Dataset(variables, coords, {"note": too_many} if effects is None else {})
 
 
-def _posterior_predictions(posterior: Posterior, budget: int) -> tuple[int, Floats]:
-    """Replicates of the data from the fitted levels, for every step-th draw: as many as fit in a budget."""
+def _fitted_means(posterior: Posterior, budget: int) -> tuple[int, Floats]:
+    """Each row's mean given the fitted levels, for every step-th draw: as many as fit in a budget."""
     design = posterior.design
     chains, count = posterior.draws.sigma.shape
     step = math.ceil(count / max(1, budget // (chains * len(design.y))))
     draws, effects = posterior.draws.every(step), posterior.effects.every(step)
-    values = np.random.default_rng([posterior.settings.seed, 3]).standard_normal(
-        (*draws.sigma.shape, len(design.y))
-    )
+    means = np.empty((*draws.sigma.shape, len(design.y)))
     for rows in chunks(len(design.y), draws.sigma.size):
-        values[..., rows] *= draws.sigma[..., None]
-        values[..., rows] += draws.beta @ design.U[rows].T
+        means[..., rows] = draws.beta @ design.U[rows].T
         for term, effect in effects.items():
-            values[..., rows] += (effect[:, :, term.codes[rows]] * term.covariates[rows]).sum(axis=-1)
-    return step, values
+            means[..., rows] += (effect[:, :, term.codes[rows]] * term.covariates[rows]).sum(axis=-1)
+    return step, means
+
+
+def _predictions_and_densities(posterior: Posterior, budget: int) -> tuple[int, Floats, Floats]:
+    """Replicates of the data, and each row's log likelihood in the units of the response's column."""
+    design = posterior.design
+    step, means = _fitted_means(posterior, budget)
+    sigma, stretch = posterior.draws.every(step).sigma[..., None], _log_stretch(design)
+    predictions = np.random.default_rng([posterior.settings.seed, 3]).standard_normal(means.shape)
+    for rows in chunks(len(design.y), sigma.size):
+        predictions[..., rows] = means[..., rows] + sigma * predictions[..., rows]
+        z = (design.y[rows] - means[..., rows]) / sigma
+        means[..., rows] = stretch[rows] - z**2 / 2 - np.log(sigma * math.sqrt(2 * math.pi))  # saves memory
+    return step, predictions, means
+
+
+def _log_stretch(design: Design) -> Floats:
+    """log |dy/dx| for a response y = f(x), without which fits of x and of log(x) could not be compared."""
+    encoder = design.encoder
+    columns = set(encoder.formula.response.columns()) if encoder else set()
+    if encoder is None or encoder.formula.response.kind == "column" or len(columns) > 1:
+        return np.zeros(len(design.y))
+    name = columns.pop()
+    x = design.table.numbers[name]
+    step = 1e-6 * np.where(x == 0, np.abs(x).mean(), np.abs(x))
+    below, above = (
+        evaluate(encoder.formula.response, {name: x + s}, encoder.constants) for s in (-step, step)
+    )
+    slope = np.where(np.isfinite(below), (above - below) / 2, above - design.y) / step
+    return np.asarray(np.log(np.maximum(np.abs(slope), 1e-300)))

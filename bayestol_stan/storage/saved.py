@@ -134,6 +134,7 @@ def _own_arrays(posterior: Posterior) -> dict[str, Any]:
         "diagnostics": asdict(posterior.diagnostics),
         "versions": posterior.versions,
         "created": posterior.created,
+        "keeps_raw_centre": posterior.keeps_raw_centre,
     }
     arrays: dict[str, Any] = {"record": np.frombuffer(json.dumps(record).encode(), np.uint8)}
     arrays |= {"y": design.y, "U": design.U, "beta_mean": draws.beta_mean, "sigma": draws.sigma}
@@ -176,6 +177,7 @@ def _posterior_from(groups: dict[str, xr.Dataset]) -> Posterior:
         ),
         versions=record["versions"],
         created=record["created"],
+        keeps_raw_centre=record.get("keeps_raw_centre", True),
     )
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .. import limits
 from ..arguments import mapping, specification, whole_number
-from ..decisions.shelf_life import side_for
+from ..decisions.verdict import margins, side_for
 from ..errors import InputError
 from ..model.design import RESIDUAL
 from ..sampling.nuts import seed_or_random
@@ -74,7 +74,7 @@ def plan(
             "width_se": pd.Series(width).sem(),
         }
         if spec:
-            chance = float(np.mean((low >= spec[0]) & (high <= spec[1])))
+            chance = float(np.mean(margins(low, high, spec).min(axis=0) >= 0))
             row |= {"chance_inside": chance, "chance_se": math.sqrt(chance * (1 - chance) / simulations)}
         rows.append(
             row | {"confidence": study.confidence, "failed": study.failed, "unreliable": study.unreliable}

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._version import __version__
+from ..cores import available_cores
 from ..decisions.request import Request
 from ..errors import EngineError, InputError
 from ..future.values import FutureValues
@@ -23,7 +24,6 @@ from ..inference import infer
 from ..model.design import Design
 from ..model.priors import Priors
 from ..progress import progress_bar
-from ..sampling.engine import available_cores
 from ..sampling.nuts import Options
 from .checkpoint import Checkpoint, Outcome
 from .truth import Truth

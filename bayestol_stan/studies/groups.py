@@ -1,0 +1,147 @@
+"""One fit and one answer for each group of a table's rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import row_classes
+from ..cores import available_cores
+from ..decisions.answer import Answer, answer_question
+from ..decisions.question import Question
+from ..errors import EngineError, InputError, quoted
+from ..inference import infer
+from ..model.columns import find_column, label_notes, row_name, to_labels
+from ..model.design import Design
+from ..model.priors import Priors
+from ..posterior import Posterior
+from ..progress import progress_bar
+from ..sampling.nuts import Options
+from .sensitivity import sensitivity_table
+
+NO_LABEL = "(empty)"
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """It has an `answer` once it is fitted, or an `error` that says why it has none."""
+
+    labels: dict[str, str]  # by column
+    rows: pd.DataFrame
+    answer: Answer | None = None
+    error: str | None = None
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.labels.values())
+
+    @property
+    def title(self) -> str:
+        return ", ".join(f"{column} {label}" for column, label in self.labels.items())
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedAnswer:
+    by: list[str]
+    groups: list[Group]
+
+    @property
+    def answers(self) -> list[Answer]:
+        return [group.answer for group in self.groups if group.answer]
+
+    @property
+    def failed(self) -> list[Group]:
+        return [group for group in self.groups if group.error]
+
+    @property
+    def reliable(self) -> bool:
+        return all(answer.reliable for answer in self.answers)
+
+    @property
+    def passed(self) -> bool | None:
+        """One failing group fails the whole. It passes only if every group was judged and passed."""
+        verdicts = [answer.verdict.passed for answer in self.answers if answer.verdict is not None]
+        if False in verdicts:
+            return False
+        return True if verdicts.count(True) == len(self.groups) else None
+
+    def table(self) -> pd.DataFrame:
+        tables = []
+        for group in self.groups:
+            if group.answer:
+                tables.append(group.answer.table().assign(error=""))
+            else:
+                tables.append(pd.DataFrame({"reliable": [False], "error": group.error}))
+        return self.stacked(self.groups, tables)
+
+    def stacked(self, groups: list[Group], tables: list[pd.DataFrame]) -> pd.DataFrame:
+        """One table from one for each of these groups, with their labels first."""
+        widest_first = sorted(tables, key=lambda table: -table.shape[1])
+        columns = list(dict.fromkeys(name for table in widest_first for name in table))
+        stacked = pd.concat(tables, ignore_index=True)[columns]
+        for place, name in enumerate(self.by):
+            labels = np.repeat([group.labels[name] for group in groups], [len(table) for table in tables])
+            stacked.insert(place, f"{name} (group)" if name in columns else name, labels)
+        return stacked
+
+
+def split(table: pd.DataFrame, by: Sequence[str]) -> tuple[list[Group], list[str]]:
+    """The groups, and notes on their labels. Rows that lack a label make a group with an error."""
+    if not len(table):
+        raise InputError("The table has no rows. Give the data to fit.")
+    columns = {name: to_labels(find_column(table, name), name) for name in by}
+    classes, examples = row_classes(np.column_stack([labels.codes for labels in columns.values()]))
+    groups = []
+    for number, example in enumerate(examples):
+        rows, labels, error = table[classes == number], {}, None
+        for name, column in columns.items():
+            code = column.codes[example]
+            labels[name] = NO_LABEL if code < 0 else column.levels[code]
+            if code < 0:
+                first = row_name(rows.index, 0)
+                error = f"{len(rows):,} rows have no {quoted(name)}, the first being {first}. Fill it in."
+        groups.append(Group(labels, rows, error=error))
+    return groups, [note for name, labels in columns.items() for note in label_notes(labels, name)]
+
+
+def answer_fully(posterior: Posterior, question: Question) -> Answer:
+    """With the parts of an answer that take more fits."""
+    answer = answer_question(posterior, question)
+    if question.sensitivity:
+        answer = replace(answer, sensitivity=sensitivity_table(posterior, answer.question.request))
+    return answer
+
+
+def answer_groups(
+    by: Sequence[str],
+    groups: list[Group],
+    prepare: Callable[[Group], tuple[Design, Question]],
+    prior: Priors,
+    options: Options,
+) -> GroupedAnswer:
+    """Every group has the same seed, so its numbers are those that it would get alone."""
+
+    def run(group: Group) -> Group:
+        if group.error:
+            return group
+        try:
+            design, question = prepare(group)
+            posterior = infer(design, prior, replace(options, progress=False))
+            return replace(group, answer=answer_fully(posterior, question))
+        except (InputError, EngineError) as error:
+            return replace(group, error=str(error))
+
+    # Stan and NumPy release the interpreter's lock, so threads serve, and spare each worker its imports.
+    pool = ThreadPoolExecutor(available_cores())
+    try:
+        futures = [pool.submit(run, group) for group in groups]
+        with progress_bar(len(groups), "Fitting", "group", options.progress) as bar:
+            for _ in as_completed(futures):
+                bar.update()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    return GroupedAnswer(list(by), [future.result() for future in futures])
