@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..arrays import Floats
+from ..checks import Check
 from ..future.values import typical_value
 from ..model.priors import PriorsInForce
 from ..sampling.draws import Draws
 from ..sampling.elimination import Elimination
-from .normality import normality_check, standardised_estimates
+from .drift import drift_check
+from .estimates import typical_estimates
+from .linearity import linearity_check
+from .normality import normality_check, standardised
 from .prior import prior_checks
 from .results import Diagnostics
+from .rows import examined_rows
 from .sampler import convergence_table, sampler_checks
+from .slopes import missing_slope_check
+from .spread import equal_variance_check
+from .strata import strata_of
 
 
 def diagnose(
@@ -25,6 +34,20 @@ def diagnose(
     checks = [
         *sampler_checks(table, statistics),
         *prior_checks(reduced, priors, draws, tau),
-        normality_check(standardised_estimates(reduced, draws)),
+        *model_checks(reduced, draws),
     ]
     return Diagnostics(tuple(checks), int(statistics["diverging"].sum()), table)
+
+
+def model_checks(reduced: Elimination, draws: Draws, row_scales: Floats | None = None) -> list[Check]:
+    """`row_scales` is what the design's rows, though not its table, have been divided by."""
+    estimates = typical_estimates(reduced, draws)
+    rows = examined_rows(reduced, row_scales)
+    strata = strata_of(rows, estimates)
+    return [
+        normality_check(standardised(reduced.standard.design, estimates)),
+        linearity_check(rows, strata),
+        missing_slope_check(rows, strata),
+        equal_variance_check(rows, strata),
+        drift_check(rows, strata),
+    ]

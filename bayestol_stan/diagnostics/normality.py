@@ -12,10 +12,10 @@ from scipy import special
 from ..arrays import Floats, pooled_products
 from ..checks import Check
 from ..errors import quoted
-from ..model.design import RESIDUAL, RandomTerm
+from ..model.design import RESIDUAL, Design, RandomTerm
 from ..sampling.draws import Draws
-from ..sampling.effects import conditional_effects
 from ..sampling.elimination import Elimination
+from .estimates import Estimates, typical_estimates
 
 _FALSE_ALARM = 0.001  # for each test
 _FEWEST_VALUES = 8
@@ -27,21 +27,6 @@ class Standardised:
     values: Floats  # with mean square one
     df: int
     name_of: Callable[[int], str]
-
-
-def _typical(draws: Draws) -> Draws:
-    """One set of parameters from the middle of the posterior."""
-    draws = draws.every(max(1, draws.sigma.shape[1] // 250))
-    roots = []
-    for root in draws.roots:
-        # Averaging is done in coordinates where one draw is the identity, so offsets cost no digits.
-        anchor = root[0, 0] if root.shape[-1] > 1 else np.ones((1, 1))
-        relative = np.linalg.solve(anchor, root)
-        size = np.linalg.norm(relative, axis=(2, 3), keepdims=True)
-        capped = relative * np.minimum(1, np.median(size) / size)
-        roots.append((anchor @ np.linalg.cholesky((capped @ capped.mT).mean(axis=(0, 1))))[None, None])
-    beta = draws.beta_mean.mean(axis=(0, 1), keepdims=True)
-    return Draws(beta, beta, np.median(draws.sigma, keepdims=True), tuple(roots))
 
 
 def _shrinkage(term: RandomTerm, root: Floats) -> tuple[Floats, Floats]:
@@ -58,14 +43,15 @@ def _shrinkage(term: RandomTerm, root: Floats) -> tuple[Floats, Floats]:
 
 def standardised_estimates(reduced: Elimination, draws: Draws) -> dict[str, Standardised]:
     """By component. Each estimate is divided by its own spread, so that small and large batches compare."""
-    design, typical = reduced.standard.design, _typical(draws)
-    effects = conditional_effects(reduced, typical, None)
-    residuals, leverage = design.y - design.U @ typical.beta[0, 0], np.zeros(len(design.y))
+    return standardised(reduced.standard.design, typical_estimates(reduced, draws))
+
+
+def standardised(design: Design, typical: Estimates) -> dict[str, Standardised]:
+    residuals, leverage = design.y - design.U @ typical.beta, np.zeros(len(design.y))
     estimates = {}
-    for term, root in zip(design.terms, typical.roots, strict=True):
-        values = effects[term][0, 0]
+    for term, root, values in zip(design.terms, typical.roots, typical.effects, strict=True):
         residuals -= np.einsum("ij,ij->i", term.covariates, values[term.codes])
-        own_leverage, variances = _shrinkage(term, root[0, 0] / typical.sigma[0, 0])
+        own_leverage, variances = _shrinkage(term, root / typical.sigma)
         leverage = np.maximum(leverage, own_leverage)
         for name, column, variance in zip(term.components, values.T, variances.T, strict=True):
             estimates[name] = _standardise(column, variance, len(column) - 1, _level_names(term))
@@ -83,11 +69,17 @@ def _standardise(values: Floats, variance: Floats, df: int, name_of: Callable[[i
 
 
 def normality_check(estimates: dict[str, Standardised]) -> Check:
+    enough = {
+        component: estimate
+        for component, estimate in estimates.items()
+        if min(len(estimate.values), estimate.df + 1) >= _FEWEST_VALUES
+    }
+    if not enough:
+        reason = f"It needs {_FEWEST_VALUES} independent residuals, or as many levels of a grouping."
+        return Check.not_run("normality", "model", reason)
     findings = []
-    for component, estimate in estimates.items():
+    for component, estimate in enough.items():
         values, count = estimate.values, len(estimate.values)
-        if min(count, estimate.df + 1) < _FEWEST_VALUES:
-            continue
         what = "residuals" if component == RESIDUAL else f"effects of {quoted(component)}"
         # Grubbs' test: a value's share of the sum of squares is beta-distributed.
         extreme = int(np.abs(values).argmax())
