@@ -280,6 +280,9 @@ def test_drift_goes_by_the_order_of_the_file():
     assert "rise through the rows" in checks("y ~ 1", data[::-1])["drift"].message
     assert checks("y ~ 1 + (1|lot)", data.sample(frac=1, random_state=0))["drift"].passed
     assert checks("y ~ 1 + (1|lot)", data.sort_values("y"))["drift"].status == "not run"
+    assert checks("y ~ row + (1|lot)", data.sort_values(["row", "y"]))["drift"].status == "not run"
+    few = with_noise(grid(lot=2, row=30)).sort_values(["lot", "y"])
+    assert checks("y ~ 1 + (1|lot)", few)["drift"].status == "not run"
 
 
 @pytest.mark.parametrize("size", [0.03, 1])

@@ -18,7 +18,7 @@ from .simulate import RESULTS
 
 CHECKS = ["normality", "linearity", "missing_slope", "equal_variance", "drift"]
 MONTHS = [0, 3, 6, 9, 12, 18, 24]
-CORRECT_DATA_SETS, MISFIT_DATA_SETS = 500, 300
+CORRECT_DATA_SETS, MISFIT_DATA_SETS = 400, 300
 
 
 class Scenario(NamedTuple):

@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..checks import Check
 from ..errors import quoted
 from .advice import column, shown, with_terms
 from .rows import Rows
+from .span import parents
 from .strata import Stratum
 
 _FALSE_ALARM = 0.004
 _SMALLEST = 0.1  # of a trend that matters, as its root mean square in standard deviations
+_FEWEST_STEPS = 5  # in one direction, for the rows to count as sorted
 _LEAST_SHARE = 0.1  # of the order's variation that the model must leave. The rest is, say, time itself.
 
 
 def drift_check(rows: Rows, strata: list[Stratum]) -> Check:
-    if _sorted_by_response(rows):
-        reason = "The rows are sorted by the response, so a drift cannot be told from the sorting."
+    sorted_runs = _sorted_runs(rows)
+    unsorted = [s for s in strata if not any(_owes_order_to(s, runs) for runs in sorted_runs)]
+    if strata and not unsorted:
+        reason = "The rows are in the order of their results, so a drift cannot be told from sorting."
         return Check.not_run("drift", "model", reason)
     tested = []
-    for stratum in strata:
+    for stratum in unsorted:
         order = _order(rows, stratum)
         if stratum.left_of(order) > _LEAST_SHARE and (misfit := stratum.test(order)):
             tested.append((stratum, misfit))
@@ -56,19 +60,27 @@ def _order(rows: Rows, stratum: Stratum) -> Floats:
     return rows.as_columns(places - places.mean())
 
 
-def _sorted_by_response(rows: Rows) -> bool:
-    """Through the whole file, or within each level of a column by which it was sorted first."""
+def _sorted_runs(rows: Rows) -> list[Integers]:
+    """The ways of dividing the file into runs of rows, by a column or not at all, that are each sorted by y."""
     y = rows.design.y[rows.kept] * rows.scales
     steps = np.diff(y)
     steps[np.abs(steps) < 1e-13 * np.abs(y).max()] = 0
-    if (steps >= 0).all() or (steps <= 0).all():
-        return True
-    for labels in rows.table.labels.values():
-        inside = steps[np.diff(labels.codes) == 0]
-        # In a few large levels, sorting would pass for a drift of the rows. In many, those are not tested.
-        if len(labels.levels) <= 3 and len(inside) >= 8 and ((inside >= 0).all() or (inside <= 0).all()):
-            return True
-    return False
+    found = []
+    for values in (
+        np.zeros(len(y)),
+        *(v.codes for v in rows.table.labels.values()),
+        *rows.covariates.values(),
+    ):
+        same = np.diff(values) == 0
+        inside = steps[same]
+        if len(inside) >= _FEWEST_STEPS and ((inside >= 0).all() or (inside <= 0).all()):
+            found.append(np.concatenate([[0], np.cumsum(~same)]))
+    return found
+
+
+def _owes_order_to(stratum: Stratum, runs: Integers) -> bool:
+    """Sorting inside the runs moves the rows, and any levels that are not made of whole runs."""
+    return stratum.units.term is None or parents(runs, stratum.units.term.codes) is None
 
 
 def _with_order(rows: Rows) -> str:

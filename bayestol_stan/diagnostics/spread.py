@@ -23,7 +23,8 @@ from .advice import call, column, first_that_fits, sigma_option
 from .rows import Rows
 from .strata import Stratum
 
-_FALSE_ALARMS = {"covariate": 0.008, "fitted": 0.009, "grouping": 0.003}
+_FALSE_ALARMS = {"covariate": 0.009, "fitted": 0.01, "grouping": 0.003}
+_RISING_SHARE = 0.75  # of a trend's false alarms, since a spread more often grows with time or level
 _FEWEST_DF = 4
 _SMALLEST_RATIO = 1.15  # of two spreads, for the difference to matter
 _SMALLEST_EXCESS = 0.02  # of the pooled variance, for one noisy level of a grouping to matter
@@ -107,14 +108,13 @@ def _trend(stratum: Stratum, x: Floats, subject: str, term: Expression | None) -
         return None
     ranks = np.cumsum(counts) - counts / 2
     places = ((ranks - ranks[0]) / (ranks[-1] - ranks[0]))[codes]
-    # These weights suit a standard deviation that grows e-fold from one end to the other.
-    up, down = (_upper_tail(stratum, np.expm1(-2 * u) / np.expm1(-2)) for u in (places, 1 - places))
-    if up is None or down is None:
+    if (upper := _upper_tail(stratum, places)) is None:
         return None
-    rising = up < down
+    rising = upper < 0.5
+    p = upper / _RISING_SHARE if rising else (1 - upper) / (1 - _RISING_SHARE)
     ratio = _ratio(stratum, 1.0 * (places > 0.5 if rising else places < 0.5))
     where = f"where {subject} is {'high' if rising else 'low'} as elsewhere"
-    return _Comparison(2 * min(up, down), ratio, where, subject, term, rising)
+    return _Comparison(p, ratio, where, subject, term, rising)
 
 
 def _noisiest(stratum: Stratum, labels: Labels, name: str, term: Expression | None) -> _Comparison | None:
