@@ -107,6 +107,7 @@ def test_a_prior_that_hides_the_lots_is_a_conflict():
     ("name", "worse"),
     [
         ("dyestuff", lambda k: bt.Priors(sd={"Residual": bt.HalfNormal(50 / k)})),
+        ("dyestuff", lambda k: bt.Priors(sd={"Batch": bt.HalfNormal(50 / k)})),
         ("dyestuff", lambda k: bt.Priors(sd={"Residual": bt.InverseGamma(3, 5000 / k)})),
         ("dyestuff", lambda k: bt.Priors(sd={"Batch": bt.InverseGamma(3, 5000 * k)})),
         ("dyestuff", lambda k: bt.Priors(coefficients={"Intercept": bt.Normal(1500 + k, 10)})),

@@ -18,7 +18,7 @@ from .data_alone import MeanSquare, correlations_alone, mean_squares
 from .rows import examined_rows
 
 _CONFLICT = 3.0  # in standard deviations of the prior and the data together
-_RARE = 0.002
+_RARE = 0.01
 
 
 def prior_conflict_check(reduced: Elimination, request: Priors) -> Check:

@@ -73,13 +73,15 @@ def equal_variance_check(rows: Rows, strata: list[Stratum]) -> Check:
         subjects = f"{', '.join(others)} or {last}" if others else last
         message = f"No clear change in the residual spread with {subjects}{rows.scope}."
         return Check("equal_variance", "model", True, message, "")
-    if found[0][0] == "covariate":  # which then accounts for the fitted value, and has a column to name
-        found = [pair for pair in found if pair[0] != "fitted"]
+    follows_level = any(one.rising and one.p < 0.05 for one in tested["fitted"])
+    logged = _logged(rows, fitted) if follows_level else None
+    # The fitted value names no column, so it is blamed last, unless a logarithm would mend a noisy level.
+    named = [pair for pair in found if pair[0] != "fitted"]
+    if named and (named[0][0] == "covariate" or not logged):
+        found = named
     kind, worst = min(found, key=lambda pair: pair[1].p)
     times = f"{worst.ratio:.1f} times as widely" if worst.ratio < 100 else "far more widely"
     message = f"The residuals spread {times} {worst.where}, so the limits can be too narrow there."
-    follows_level = any(one.rising and one.p < 0.05 for one in tested["fitted"])
-    logged = _logged(rows, fitted) if follows_level else None
     return Check("equal_variance", "model", False, message, _remedy(rows, kind, worst, logged))
 
 
