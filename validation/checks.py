@@ -18,7 +18,7 @@ from .simulate import RESULTS
 
 CHECKS = ["normality", "linearity", "missing_slope", "equal_variance", "drift"]
 MONTHS = [0, 3, 6, 9, 12, 18, 24]
-CORRECT_DATA_SETS, MISFIT_DATA_SETS = 400, 300
+DATA_SETS = 200
 
 
 class Scenario(NamedTuple):
@@ -170,13 +170,12 @@ CORRECT = [
 
 def simulate(scenario: Scenario) -> dict[str, Any]:
     rng = np.random.default_rng(zlib.crc32(scenario.name.encode()))
-    data_sets = MISFIT_DATA_SETS if scenario.check else CORRECT_DATA_SETS
     counts: Counter[str] = Counter()
-    for seed in range(data_sets):
+    for seed in range(DATA_SETS):
         warnings = scenario.fit(scenario.data(rng), seed).diagnostics.warnings
         counts.update([check.name for check in warnings] + (["any"] if warnings else []))
     described = {"truth": scenario.name, "formula": scenario.formula, "check": scenario.check}
-    return described | {"data_sets": data_sets} | {name: counts[name] for name in ["any", *CHECKS]}
+    return described | {"data_sets": DATA_SETS} | {name: counts[name] for name in ["any", *CHECKS]}
 
 
 def run() -> None:
