@@ -39,6 +39,7 @@ def test_any_bytes_give_a_table_or_an_input_error(content, options):
     assert table.index.is_monotonic_increasing
 
 
+@pytest.mark.filterwarnings("ignore:.*unlike the other labels")
 @seeded
 @given(
     records=st.lists(RECORDS, min_size=1, max_size=8),

@@ -127,8 +127,8 @@ def test_titles_and_margins():
 
 def test_typed_cells_as_labels():
     cells = [7, 7.5, "007", datetime.datetime(2024, 1, 2), datetime.datetime(2024, 1, 2, 3, 4), True]
-    table = read(xlsx([["lot", "y"], *([cell, 1] for cell in cells)]), labels=["lot"])
-    assert table["lot"].tolist() == ["7", "7.5", "007", "2024-01-02", "2024-01-02 03:04:00", "TRUE"]
+    table = read(xlsx([["lot", "y"], *([cell, 1] for cell in cells * 2)]), labels=["lot"])
+    assert table["lot"].tolist() == ["7", "7.5", "007", "2024-01-02", "2024-01-02 03:04:00", "TRUE"] * 2
     assert table["y"].dtype == "int64"
 
 
@@ -137,9 +137,10 @@ def test_stored_numbers_ignore_the_decimal_mark():
         assert read(xlsx([*ROWS, ["C", "2,5"]]), **options)["y"].tolist() == [1.234, 2, 2.5]
 
 
-def test_merged_cells_repeat_labels_but_not_results():
+def test_merged_cells_fill_the_rows_that_hold_anything_else():
     assert read(xlsx(merge="A2:A3"), labels=["lot"])["lot"].tolist() == ["A", "A"]
-    assert read(xlsx(merge="B2:B3"))["y"].isna().tolist() == [False, True]
+    assert read(xlsx(merge="B2:B9"))["y"].tolist() == [1.234, 1.234]
+    assert read(xlsx([ROWS[0], [], *ROWS[1:]], merge="A1:A2")).to_dict("list") == VALUES
 
 
 def test_choosing_a_sheet():
@@ -162,9 +163,9 @@ ODS_ERROR = (
 )
 FAULTY = {
     "xlsx error": (xlsx([*ROWS[:2], ["B", "#DIV/0!"]]), "#DIV/0!"),
-    "xlsx formula": (xlsx([*ROWS[:2], ["B", "=B2*2"]]), "a formula with no saved result"),
+    "xlsx formula": (xlsx([*ROWS[:2], ["B", "=B2*2"]]), "a formula that was never calculated"),
     "ods error": (ods(ODS_ERROR + "<text:p>#DIV/0!</text:p>"), "#DIV/0!"),
-    "ods formula": (ods('table:formula="of:=1">'), "a formula with no saved result"),
+    "ods formula": (ods('table:formula="of:=1">'), "a formula that was never calculated"),
     "xls error": (xls(error_code=7), "#DIV/0!"),
 }
 

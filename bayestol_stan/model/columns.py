@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +15,25 @@ import pandas as pd
 from ..arrays import Floats, Integers
 from ..errors import InputError, listed, quoted, unknown_name
 from ..tables.cells import MISSING_MARKERS
+from ..tables.footers import row_name
 from ..tables.numerals import is_censored
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LOCAL_NUMBER = re.compile(r"[+-]?[0-9][0-9.' ]*,[0-9.,]+")
 _PADDED = re.compile(r"0[0-9]+")
 _DIGITS = re.compile(r"([0-9]{1,18})")
+_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9.]+)?[ ]?(?:[ap]m|z|[-+][0-9:]+)?"
+_DATE = re.compile(
+    rf"""(?:[0-9]{{4}}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,2}}
+      | [0-9]{{1,2}}[-/.][ ]?[0-9]{{1,2}}[-/.][ ]?(?:[0-9]{{2}}){{1,2}}
+      | (?:[0-9]{{1,2}}[-/. ]{{0,2}})?{_MONTH}[-/ ]?(?:[0-9]{{1,2}},?[ ])?(?:[0-9]{{2}}){{1,2}}
+      | (?:19|20)[0-9]{{2}}(?:-0[1-9]|-1[0-2]|Q[1-4]) | (?:0?[1-9]|1[0-2])/(?:19|20)[0-9]{{2}}
+      )(?:[ T:]{_CLOCK})?
+      | (?:-?[0-9]+[ ]days?,?[ ])?{_CLOCK}""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_WHOLE = re.compile(r"(-?[0-9]+)(?:\.0+|,00?)")
 _MOST_SORTED_NATURALLY = 5_000
 _LARGEST = 1e100  # so that squares do not overflow
 
@@ -68,11 +81,6 @@ class Table:
     def to_frame(self) -> pd.DataFrame:
         labels = {name: pd.Categorical.from_codes(v.codes, list(v.levels)) for name, v in self.labels.items()}
         return pd.DataFrame({**labels, **self.numbers}, index=self.rows)
-
-
-def row_name(rows: pd.Index, position: int) -> str:
-    label = rows[position]
-    return f"row {label}" if rows.name == "file row" else f"the row with index {label}"
 
 
 def as_frame(data: Any, what: str) -> pd.DataFrame:
@@ -144,6 +152,26 @@ def to_labels(column: pd.Series, name: str) -> Labels:
     return Labels(np.array([place.get(text, -1) for text in texts] + [-1])[codes], tuple(levels))
 
 
+def find_level(text: str, levels: Sequence[str]) -> int | None:
+    """The level that a user means: 5 finds 5.0, and 2.5 finds 2.50 among levels that all have two decimals."""
+    if text in levels:
+        return levels.index(text)
+    decimals = {len(level.replace(",", ".").partition(".")[2]) for level in levels}
+
+    def key(label: str) -> str:
+        if label.upper() in ("TRUE", "FALSE") or is_censored(label):
+            return label.upper().replace(" ", "")
+        if whole := _WHOLE.fullmatch(label):
+            return whole[1]
+        if re.fullmatch(r"-?[0-9]+(?:\.[0-9]+|,[0-9]{1,2})", label):
+            label = label.replace(",", ".")
+            return label.rstrip("0") if len(decimals) == 1 else label
+        return label
+
+    found = [code for code, level in enumerate(levels) if key(level) == key(text)]
+    return found[0] if len(found) == 1 else None
+
+
 def label_notes(labels: Labels, name: str) -> list[str]:
     """Labels that were taken as written, but that the user may not have meant so."""
     notes = []
@@ -152,6 +180,12 @@ def label_notes(labels: Labels, name: str) -> list[str]:
         alike = [labels.levels[i] for i in np.flatnonzero(pd.Index(folded).duplicated(keep=False))]
         notes.append(
             f"Column {quoted(name)} has labels that differ only in case or spacing: {listed(alike)}. "
+            "They count as different levels; correct the data if they are the same."
+        )
+    known = set(labels.levels)
+    if twins := [match for match in map(_WHOLE.fullmatch, labels.levels) if match and match[1] in known]:
+        notes.append(
+            f"Column {quoted(name)} has both {quoted(twins[0][1])} and {quoted(twins[0][0])}. "
             "They count as different levels; correct the data if they are the same."
         )
     if markers := [level for level, key in zip(labels.levels, folded, strict=True) if key in MISSING_MARKERS]:
@@ -166,8 +200,11 @@ def _has_numeric_type(column: pd.Series) -> bool:
     return pd.api.types.is_any_real_numeric_dtype(column.dtype)
 
 
-def _refuse_dates(column: pd.Series, name: str) -> None:
-    if pd.api.types.infer_dtype(column, skipna=True).startswith(("date", "time", "period")):
+def _refuse_dates(column: pd.Series, name: str, texts: list[str]) -> None:
+    """Dates with a type of their own, and dates written as text."""
+    sample = [text for text in texts[:1000] if text and text.casefold() not in MISSING_MARKERS]
+    is_typed = pd.api.types.infer_dtype(column, skipna=True).startswith(("date", "time", "period"))
+    if is_typed or 2 * sum(bool(_DATE.fullmatch(text)) for text in sample) > len(sample):
         raise InputError(
             f"Column {quoted(name)} holds dates or times. Convert it to elapsed time, such as months, "
             f"or write C({name}) to make each date a level."
@@ -180,8 +217,8 @@ def holds_labels(column: pd.Series, name: str) -> bool:
         return False
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
-    _refuse_dates(column, name)
     texts = [text.strip() for text in _distinct_texts(column, name)[1]]
+    _refuse_dates(column, name, texts)
     if padded := [text for text in texts if _PADDED.fullmatch(text)]:
         raise InputError(
             f"Column {quoted(name)} has values such as {quoted(padded[0])}, which could be labels or numbers. "
@@ -195,9 +232,9 @@ def to_numbers(column: pd.Series, name: str, could_be_labels: bool = False) -> F
     if _has_numeric_type(column):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
-        _refuse_dates(column, name)
         codes, texts = _distinct_texts(column, name)
         texts = [text.strip() for text in texts]
+        _refuse_dates(column, name, texts)
         parsed = np.array([float(text) if _NUMBER.fullmatch(text) else np.nan for text in texts] + [np.nan])
         unread = np.flatnonzero(np.isnan(parsed[:-1]))
         if bad := [i for i in unread if texts[i] and texts[i].casefold() not in MISSING_MARKERS]:
@@ -220,7 +257,7 @@ def _not_a_number(name: str, text: str, index: pd.Index, rows: Integers, could_b
             "Write it with a decimal point, or read the file with read_table, which knows decimal commas."
         )
     else:
-        remedy = "Correct it, or leave the cell empty if the value is missing."
+        remedy = "Correct it. Empty the cell only if nothing was measured: a low result is not a missing one."
     if could_be_labels:
         remedy += f" If the column holds labels, write C({name})."
     return InputError(

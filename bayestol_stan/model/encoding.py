@@ -12,18 +12,21 @@ import pandas as pd
 from .. import limits
 from ..arrays import Floats
 from ..errors import InputError, listed, quoted, unknown_name
+from ..tables.selection import refuse_merged_results
 from .columns import (
     Labels,
     Table,
     as_frame,
     column_names,
     find_column,
+    find_level,
     holds_labels,
     to_labels,
     to_numbers,
 )
 from .expressions import Expression, evaluate
 from .formula import Formula, Terms
+from .gaps import refuse_unfilled_labels
 
 INTERCEPT = "Intercept"
 
@@ -112,10 +115,11 @@ class Encoder:
 
     def _codes(self, factor: Expression, table: Table) -> Any:
         given, known = table.labels[_column_of(factor)], self.levels[factor.text]
-        for level in given.levels:
-            if level not in known:
-                raise unknown_name(f"fitted level of {quoted(_column_of(factor))} named", level, known)
-        return np.array([known.index(level) for level in given.levels])[given.codes]
+        codes = [find_level(level, known) for level in given.levels]
+        if None in codes:
+            level = given.levels[codes.index(None)]
+            raise unknown_name(f"fitted level of {quoted(_column_of(factor))} named", level, known)
+        return np.array(codes)[given.codes]
 
     def new_table(self, newdata: Any) -> Table:
         """The covariates of future units. Other columns, such as the batch, are ignored."""
@@ -140,6 +144,21 @@ class Encoder:
                 raise InputError(f"The new data have no {quoted(name)} in {row}. Give a value there.")
         return table
 
+    def range_of(self, name: str) -> list[float]:
+        """The lowest and highest value of a covariate that has to be numeric, as time does."""
+        if name in self.ranges:
+            return self.ranges[name]
+        if name in self.levels:
+            raise InputError(
+                f"Column {quoted(name)} holds the labels {listed(self.levels[name])}, not numbers. Give it "
+                "numbers in one unit, such as 0 for 'Initial' and 3 for '3M', in a column that is not categorical."
+            )
+        if f"C({name})" in self.levels:
+            raise InputError(
+                f"C({name}) makes labels of {quoted(name)}. Write it without C() to use its numbers."
+            )
+        raise unknown_name("numeric covariate", name, self.ranges)
+
     def extrapolation_notes(self, table: Table) -> list[str]:
         return [
             f"Extrapolation: the data cover {name} from {low:g} to {high:g}. "
@@ -156,6 +175,7 @@ def _column_of(factor: Expression) -> str:
 def read_columns(formula: Formula, frame: pd.DataFrame) -> tuple[Table, list[Expression]]:
     """The formula's columns, missing values included, and those of its factors that are categorical."""
     columns = {name: find_column(frame, name) for name in formula.columns()}
+    refuse_merged_results(frame, list(formula.response.columns()))
     numbers = {name: to_numbers(columns[name], name) for name in formula.response.columns()}
     labels: dict[str, Labels] = {name: to_labels(columns[name], name) for name in formula.label_columns()}
     categorical = []
@@ -168,4 +188,6 @@ def read_columns(formula: Formula, frame: pd.DataFrame) -> tuple[Table, list[Exp
             categorical.append(factor)
         else:
             numbers.update({name: to_numbers(columns[name], name, bare) for name in factor.columns()})
-    return Table(numbers, labels, frame.index), categorical
+    table = Table(numbers, labels, frame.index)
+    refuse_unfilled_labels(table)
+    return table, categorical

@@ -67,6 +67,12 @@ def as_text(texts: pa.Array) -> pa.Array:
     return texts if filled.false_count == 0 else pc.if_else(filled, texts, pa.scalar(None, texts.type))
 
 
+def to_pandas(values: pa.Array) -> Any:
+    if pa.types.is_large_string(values.type):
+        return values.to_pandas().array
+    return values.to_numpy(zero_copy_only=False, writable=True)
+
+
 def convert(
     texts: pa.Array, name: str, rows: Positions, notation: Notation, stored_numbers: Mask | None = None
 ) -> pa.Array:

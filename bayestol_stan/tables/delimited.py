@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from .. import limits
 from ..errors import InputError
 from .cells import trimmed
-from .delimiters import checked_delimiter, detect_delimiter
+from .delimiters import checked_delimiter, detect_delimiter, tab_separated
 from .grid import ROWS_ABOVE_DATA, Grid, Mask, Positions, require_size
 from .sources import SIZE_REMEDY
 
@@ -34,7 +34,9 @@ def split_text(data: bytes, delimiter: str | None, decimal: str | None, names: C
         delimiter = delimiter or checked_delimiter(declaration[1].decode(errors="replace"))
         data = data[declaration.end() - 1 :]  # its line feed stays, for the row numbers
     delimiter = delimiter or detect_delimiter(data, decimal, names)
-    separator = ord(delimiter or "\n")
+    if delimiter == " ":
+        data = tab_separated(data)
+    separator = ord("\t" if delimiter == " " else delimiter or "\n")
     if len(data) > limits.TABLE_CELLS:
         cells = max(lines + (data.count(separator) if delimiter else 0), data.count(_QUOTE) // 2)
         limits.require_at_most(cells, limits.TABLE_CELLS, "cells", SIZE_REMEDY)

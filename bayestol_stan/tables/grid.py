@@ -30,7 +30,7 @@ class Grid:
     stored_numbers: Mask | None = None  # the cells that a workbook holds as numbers
     first_column: int = 0  # the empty columns to the left of a sheet's cells
     faults: dict[tuple[int, int], str] = field(default_factory=dict)  # error cells by row number and column
-    merged: dict[int, list[tuple[int, int]]] = field(default_factory=dict)  # row number ranges by column
+    merged: dict[int, list[int]] = field(default_factory=dict)  # by column, rows that repeat a merged cell
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import statistics
 import warnings
@@ -13,6 +14,8 @@ from ..errors import DataWarning, InputError, listed
 from .cells import MISSING_MARKERS, clean_name
 from .grid import ROWS_ABOVE_DATA, Grid
 from .numerals import is_value
+from .selection import Selection
+from .wide import counts_up, layout_advice
 
 OPTION = "header_row= (--header-row)"
 _RESULT = re.compile(r"[<>≤≥~#].+|[-+−]?[0-9][^/^]*|n[./]?[dt]\.?|b?lo[qd]|blq|bql|not? .*|-?inf", re.I)
@@ -23,7 +26,7 @@ def is_result(text: str) -> bool:
     return is_value(text) or text.casefold() in MISSING_MARKERS or _RESULT.fullmatch(text) is not None
 
 
-def find_header(grid: Grid, header_row: int | None, names: Collection[str]) -> int:
+def find_header(grid: Grid, header_row: int | None, selection: Selection) -> int:
     """The header's position in a grid that has no empty rows."""
     if header_row is not None:
         if header_row > int(grid.row_numbers[-1]) or header_row not in grid.row_numbers:
@@ -32,6 +35,7 @@ def find_header(grid: Grid, header_row: int | None, names: Collection[str]) -> i
                 f"in rows {grid.row_numbers[0]} to {grid.row_numbers[-1]}; correct {OPTION}."
             )
         return int(np.searchsorted(grid.row_numbers, header_row))
+    names = selection.expected
     for depth in (100, ROWS_ABOVE_DATA):
         rows = grid.first_rows(depth)
         guess = _by_shape(grid, rows)
@@ -41,26 +45,92 @@ def find_header(grid: Grid, header_row: int | None, names: Collection[str]) -> i
             break
         if guess is not None and not names and any(is_value(cell) for row in rows for cell in row):
             break
+    if guess is None or selection.wide or not names <= set(map(clean_name, rows[guess])):
+        numbered = _by_time_points(rows, names, guess)
+        is_named = numbered is not None and not names.isdisjoint(map(clean_name, rows[numbered]))
+        if numbered is not None and (selection.wide or (is_named and selection.columns)):
+            guess = numbered
+        elif numbered is not None and guess is None:
+            absent = [name for name in (selection.columns or ())[1:] if name not in rows[numbered]]
+            raise InputError(
+                f"Row {grid.row_numbers[numbered]} has numbers where column names should be. "
+                f"{layout_advice(dict(enumerate(rows[numbered])), absent)} If the row is data, add a header."
+            )
     if guess is None:
         first = max(range(len(rows)), key=lambda position: _filled(rows[position]))
         raise InputError(
             f"No row of column names was found: row {grid.row_numbers[first]} has {listed(rows[first], 5)}, "
             f"which looks like data. Add a header, or give its row number with {OPTION}."
         )
-    _warn_of_data_above(grid, rows, guess)
+    _check_rows_above(grid, rows, guess, names)
     return guess
 
 
-def _warn_of_data_above(grid: Grid, rows: list[list[str]], header: int) -> None:
-    """Titles are skipped quietly, but several rows of numbers could be an earlier table."""
-    above = [row for row in rows[:header] if any(map(is_value, row)) and not _is_remark(row)]
-    if len(above) > 2:
+def column_names(grid: Grid, header: int) -> tuple[list[str], int]:
+    """The names, and the position of their last row. Time points may have a row below a heading that spans them."""
+    for upper in (header, header - 1):
+        if 0 <= upper < len(grid) - 2:
+            pairs = list(itertools.zip_longest(grid.row(upper), grid.row(upper + 1), fillvalue=""))
+            lower = [below if below != above else "" for above, below in pairs]
+            spanning = [above for (above, _), below in zip(pairs, lower, strict=True) if below]
+            is_spanned = "" in spanning or len(set(spanning)) < len(spanning)
+            first, second = next(pair for pair in pairs if any(pair))
+            is_titled = _filled(grid.row(upper)) > 1 and second in ("", first)
+            if is_spanned and is_titled and counts_up(lower):
+                return [below or above for above, below in pairs], upper + 1
+    return grid.row(header), header
+
+
+def _by_time_points(rows: list[list[str]], names: Collection[str], guess: int | None) -> int | None:
+    """A header such as Lot, 0, 3, 6. It is the first full row with numbers, and no full header is above it."""
+    width = statistics.median_high(map(_filled, rows[len(rows) // 3 :]))
+    for position, row in enumerate(rows):
+        values = sum(map(is_value, row))
+        if _filled(row) >= width - 1 and (values > 1 or (values and counts_up(row))):
+            has_header = guess is not None and guess < position and _filled(rows[guess]) >= _filled(row) - 1
+            is_named = any(clean_name(cell) in names for cell in row)
+            return position if is_named or (counts_up(row) and not has_header) else None
+    return None
+
+
+def _check_rows_above(grid: Grid, rows: list[list[str]], header: int, names: Collection[str]) -> None:
+    """Titles are skipped quietly, but not what could be results."""
+    above = [p for p in range(header) if any(map(is_value, rows[p])) and not _is_remark(rows[p])]
+    body, numbers = rows[header + 1 : header + 61], grid.row_numbers
+    own = {clean_name(cell) for cell in rows[header] if cell}
+    needed = own.intersection(names)
+    for position in range(above[-1] if above else 0):
+        cells = {clean_name(cell) for cell in rows[position] if cell}
+        is_header = len(cells) > 1 and (cells <= own or own <= cells or (len(needed) > 1 and needed <= cells))
+        if is_header and position + 1 in above:
+            raise InputError(
+                f"Rows {numbers[position]} and {numbers[header]} both name the columns, and each has results "
+                "below it. Put all the results under one header, or give each table its own file."
+            )
+    doubtful = above if len(above) > 2 else [p for p in above if _is_like(rows[p], body)]
+    if doubtful:
+        count = "1 row" if len(doubtful) == 1 else f"{len(doubtful):,} rows"
         warnings.warn(
-            f"Row {grid.row_numbers[header]} was taken as the header, so {len(above):,} rows with numbers "
-            f"above it were not read. Confirm or correct that with {OPTION}.",
+            f"Row {numbers[header]} was taken as the header, so {count} with numbers above it, from row "
+            f"{numbers[doubtful[0]]}, went unread. Move any results below the header, or confirm it with {OPTION}.",
             DataWarning,
             stacklevel=2,
         )
+
+
+def _is_like(row: list[str], body: list[list[str]]) -> bool:
+    """Whether a row has numbers where one of the data has them. With two cells, its label must be alike too."""
+
+    def shape(cells: list[str]) -> list[tuple[int, str]]:
+        return [(column, outline(cell)) for column, cell in enumerate(cells[:last]) if cell]
+
+    def outline(cell: str) -> str:
+        if is_value(cell):
+            return ""
+        return "text" if _filled(row) > 2 else re.sub(r"\d", "9", re.sub(r"[^\W\d]", "a", cell))
+
+    last = 1 + max((c for cells in [row, *body] for c, cell in enumerate(cells) if is_value(cell)), default=0)
+    return shape(row) in map(shape, body)
 
 
 def _filled(row: list[str]) -> int:

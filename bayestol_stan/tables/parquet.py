@@ -1,35 +1,36 @@
-"""Read a Parquet file into the same column types as a text file gives."""
+"""Read the columns of a Parquet file."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
-import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .. import limits
 from ..errors import InputError, quoted
-from .cells import as_text, cell_text, clean_name, convert, trimmed
-from .grid import Positions, require_size
-from .numerals import Notation
-from .selection import select_columns
+from .cells import clean_name
+from .grid import require_size
+from .selection import Columns
 from .sources import SIZE_REMEDY
+from .typed import as_cells, record_numbers, typed_column
 
 
-def read_parquet(
-    content: bytes, decimal: str | None, labels: Collection[str], columns: Sequence[str] | None
-) -> tuple[dict[str, pa.Array], Positions]:
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
     try:
-        stored, count = _load(content, columns)
-        rows, notation = np.arange(1, count + 1), Notation(decimal, None, set)
-        return {
-            name: _convert(values, name, clean_name(name) in labels, rows, notation)
-            for name, values in stored.items()
-        }, rows
+        yield
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+    except pa.ArrowNotImplementedError as error:
+        raise InputError(
+            f"The Parquet file uses a feature that cannot be read ({quoted(error, 100)}). Export it as CSV."
+        ) from error
+    except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError, TypeError) as error:
         raise InputError(
             f"The Parquet file is damaged or incomplete ({quoted(error, 100)}). Export it again."
         ) from error
@@ -39,56 +40,78 @@ def _require_bytes(size: int) -> None:
     limits.require_at_most(size, limits.FILE_BYTES, "bytes in the unpacked Parquet file", SIZE_REMEDY)
 
 
-def _load(content: bytes, columns: Sequence[str] | None) -> tuple[dict[str, pa.Array], int]:
+@_reporting_damage()
+def parquet_columns(content: bytes, decimal: str | None) -> Columns:
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(pa.BufferReader(content))
     metadata, schema = file.metadata, file.schema_arrow
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-    count = sum(group.num_rows for group in groups)
+    count, size = sum(group.num_rows for group in groups), 0
     require_size(count, metadata.num_columns)
     _require_bytes(sum(group.total_byte_size for group in groups))
     if not count:
         raise InputError("The Parquet file has column names but no rows. Export it again with the data.")
-    names = {position: clean_name(name) for position, name in enumerate(schema.names)}
-    fields = {name: schema.field(p) for name, p in select_columns(names, columns, "in the file").items()}
-    for name, field in fields.items():
-        if pa.types.is_nested(field.type) or pa.types.is_fixed_size_binary(field.type):
+    # Periods, and categories that are not text, are plain numbers but for what pandas has noted.
+    noted = {entry.get("field_name"): entry for entry in (schema.pandas_metadata or {}).get("columns", ())}
+
+    @_reporting_damage()
+    def read(position: int, is_label: bool) -> Any:
+        nonlocal size
+        field = schema.field(position)
+        name, entry = clean_name(field.name), noted.get(field.name, {})
+        if pa.types.is_nested(getattr(field.type, "storage_type", field.type)):
             raise InputError(
                 f"Column {quoted(name)} holds {field.type}. Put one number or label in each cell."
             )
-    size = 8 * count * len(fields)
-    _require_bytes(size)
-
-    # Text stays in its dictionary until it is known what its repeats add up to.
-    wanted = list(dict.fromkeys(field.name for field in fields.values()))
-    table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=wanted).read(wanted, use_threads=False)
-    table.validate(full=True)
-    stored = {}
-    for name, field in fields.items():
-        values = table[field.name]
+        size += 8 * count
+        _require_bytes(size)
+        # Text stays in its dictionary until it is known what its repeats add up to.
+        reader = pq.ParquetFile(pa.BufferReader(content), metadata=metadata, read_dictionary=[field.name])
+        values = reader.read([field.name], use_threads=False)[field.name]
+        values.validate(full=True)
+        if len(values) != count:
+            raise ValueError("a column is not as long as the file declares")
+        if pa.types.is_dictionary(field.type) or entry.get("pandas_type") == "categorical":
+            return _categorical(values)
         if pa.types.is_dictionary(values.type):
             for chunk in values.chunks:
                 size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
             _require_bytes(size)
-            values = values.cast(pa.large_string())
-        stored[name] = values.combine_chunks()
-    return stored, count
+            values = values.cast(pa.large_binary())
+        plain = _plain(values.combine_chunks(), name, str(entry.get("numpy_type")))
+        return typed_column(plain, name, is_label, decimal)
+
+    names = {position: clean_name(name) for position, name in enumerate(schema.names)}
+    return Columns(names, record_numbers(count), read, "in the file")
 
 
-def _convert(values: pa.Array, name: str, is_label: bool, rows: Positions, notation: Notation) -> pa.Array:
-    kind = values.type
-    if pa.types.is_floating(kind) and kind != pa.float64():  # 62.8, not 62.79999923706055
-        values = values.cast(pa.float32()).cast(pa.string()).cast(pa.float64())
-    if not is_label and (pa.types.is_floating(kind) or (kind == pa.int64() and not values.null_count)):
-        return values
-    if pa.types.is_integer(kind) or pa.types.is_null(kind):
-        texts = values.cast(pa.large_string()).fill_null("")
+def _categorical(values: pa.ChunkedArray) -> pd.Categorical:
+    if pa.types.is_dictionary(values.type):
+        encoded = values.unify_dictionaries().combine_chunks()
+        levels, codes = encoded.dictionary, encoded.indices
     else:
-        encoded = values.dictionary_encode()
-        distinct = pa.array([cell_text(value) for value in encoded.dictionary.to_pylist()], pa.large_string())
-        texts = trimmed(distinct).take(encoded.indices).fill_null("")
-    if is_label:
-        return as_text(texts)
-    is_numeric = pa.types.is_integer(kind) or pa.types.is_decimal(kind)
-    return convert(texts, name, rows, Notation(".", None, set) if is_numeric else notation)
+        levels = values.drop_null().unique().sort()
+        codes = pc.index_in(values, levels)
+    texts = as_cells(levels).to_pylist()
+    distinct = pd.Categorical(texts, categories=list(dict.fromkeys(texts)))
+    return distinct.take(codes.cast(pa.int64()).fill_null(-1).to_numpy(), allow_fill=True)
+
+
+def _plain(values: pa.Array, name: str, pandas_type: str) -> pa.Array:
+    """Periods, UUIDs, JSON and bytes as text."""
+    values = getattr(values, "storage", values)
+    if pandas_type.startswith("period["):
+        ordinals = values.fill_null(pd.NaT.value).to_numpy()
+        periods = pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(pandas_type))
+        return pa.array([None if period is pd.NaT else str(period) for period in periods], pa.string())
+    if values.type == pa.binary(16):
+        return pa.array([cell and str(uuid.UUID(bytes=cell)) for cell in values.to_pylist()], pa.string())
+    if pa.types.is_fixed_size_binary(values.type) or values.type in (pa.binary(), pa.large_binary()):
+        try:
+            return values.cast(pa.large_binary()).cast(pa.large_string())
+        except pa.ArrowInvalid:
+            raise InputError(
+                f"Column {quoted(name)} holds bytes that are not text. Export it as text."
+            ) from None
+    return values

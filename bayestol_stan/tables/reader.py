@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 import numbers
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,17 @@ import pyarrow as pa
 
 from ..errors import DataWarning, InputError, listed, quoted
 from . import headers, workbooks
-from .cells import as_text, clean_name, convert
+from .cells import as_text, clean_name, convert, to_pandas
 from .decoding import to_utf8
 from .delimited import split_text
 from .delimiters import checked_delimiter
-from .grid import Grid, Positions, require_size
+from .footers import check_lone_labels
+from .grid import Grid, require_size
 from .numerals import Notation, marks_shown
-from .parquet import read_parquet
-from .selection import select_columns
-from .sheet_surveys import UNCALCULATED
+from .parquet import parquet_columns
+from .sas import sas_columns
+from .selection import Columns, Selection, build_table
+from .sheet_surveys import UNCALCULATED, column_letters
 from .sources import Source, detect_format, read_source
 from .stray_rows import refuse_stray_rows
 
@@ -39,8 +42,9 @@ def read_table(
     header_row: int | None = None,
     labels: Iterable[str] = (),
     columns: Iterable[str] | None = None,
+    wide: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, OpenDocument or Parquet file. Whatever is not given is detected.
+    """Read a text, Excel, OpenDocument, Parquet or SAS file. Whatever is not given is detected.
 
     Parameters
     ----------
@@ -49,7 +53,7 @@ def read_table(
     sheet
         A workbook's sheet, by name or by number from 1. Needed if several have content.
     delimiter, encoding
-        A text file's separator, such as ";" or "tab", and its encoding, such as "cp1252".
+        A text file's separator, such as ";", "tab" or "space", and its encoding, such as "cp1252".
     decimal
         The decimal mark, "." or ",". Needed if the file does not settle what 1,234 means.
     header_row
@@ -58,6 +62,9 @@ def read_table(
         Columns to keep as text exactly as written, if the file has them.
     columns
         The only columns to convert and return.
+    wide
+        For a table with a column for each time point or replicate, what those columns differ in, such as
+        "Month". They are stacked into the one name in `columns` that the file lacks, or else into "value".
 
     Returns
     -------
@@ -72,29 +79,49 @@ def read_table(
     """
     _check_options(sheet, decimal, encoding, header_row)
     delimiter = None if delimiter is None else checked_delimiter(delimiter)
-    label_names = {clean_name(name) for name in _names(labels, "labels")}
-    wanted = None if columns is None else _names(columns, "columns")
-    expected = label_names.union(map(clean_name, wanted or ()))
+    selection = checked_selection(columns, labels, wide)
 
     content = read_source(source)
     kind = detect_format(content)
-    if sheet is not None and kind in ("text", "parquet"):
+    if sheet is not None and kind not in ("zip", "xls"):
         raise InputError(f"The file is not a workbook, and has no sheets. Leave out {workbooks.OPTION}.")
     if isinstance(content, str) or kind == "text":
+        expected = selection.expected
         grid = split_text(to_utf8(content, encoding, expected), delimiter, decimal, expected)
     elif kind == "parquet":
-        return _to_frame(*read_parquet(content, decimal, label_names, wanted))
+        return build_table(parquet_columns(content, decimal), selection)
+    elif kind in ("xport", "sas7bdat"):
+        return build_table(sas_columns(content, kind, decimal, encoding), selection)
     else:
         grid = workbooks.read_sheet(content, kind, sheet)
     del content
+    return build_table(_grid_columns(grid, header_row, decimal, selection), selection)
 
-    body, names, header_number = _split_off_header(grid, header_row, expected)
-    notation = Notation(decimal, body.delimiter, functools.cache(lambda: _marks(body, names, label_names)))
-    arrays = {
-        name: _read_column(body, column, name, names[column] in label_names, notation)
-        for name, column in select_columns(names, wanted, f"in row {header_number}").items()
-    }
-    return _to_frame(arrays, body.row_numbers)
+
+def read_with_notes(source: Any, **options: Any) -> tuple[pd.DataFrame, list[str]]:
+    """A table, and the reader's warnings as notes that stay on the result."""
+    with collected_notes() as notes:
+        table = read_table(source, **options)
+    return table, notes
+
+
+@contextmanager
+def collected_notes() -> Iterator[list[str]]:
+    """A list that holds the block's data warnings once it has ended."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        yield notes
+    notes += dict.fromkeys(str(warning.message) for warning in caught if warning.category is DataWarning)
+
+
+def checked_selection(columns: Iterable[str] | None, labels: Iterable[str], wide: object) -> Selection:
+    if not (wide is None or (isinstance(wide, str) and wide.strip())):
+        raise InputError(
+            f"wide= (--wide) must be a name for a new column, such as 'Month', not {quoted(wide)}."
+        )
+    wanted = None if columns is None else _names(columns, "columns")
+    return Selection(wanted, {clean_name(name) for name in _names(labels, "labels")}, wide)
 
 
 def _is_whole(value: object) -> bool:
@@ -118,15 +145,12 @@ def _names(names: Iterable[str], option: str) -> Sequence[str]:
     return [names] if isinstance(names, str) else [str(name) for name in names]
 
 
-def _split_off_header(
-    grid: Grid, header_row: int | None, expected: Collection[str]
-) -> tuple[Grid, dict[int, str], int]:
-    """The data rows, the name of each column that is not empty, and the header's row number."""
+def _grid_columns(grid: Grid, header_row: int | None, decimal: str | None, selection: Selection) -> Columns:
     grid = grid.without_empty_rows()
     if not len(grid):
         raise InputError("The file is empty. It needs a row of column names, and the data below it.")
-    position = headers.find_header(grid, header_row, expected)
-    header, number = grid.row(position), int(grid.row_numbers[position])
+    header, position = headers.column_names(grid, headers.find_header(grid, header_row, selection))
+    number = int(grid.row_numbers[position])
     body = grid.select(slice(position + 1, None))
     if not len(body):
         raise InputError(
@@ -140,7 +164,40 @@ def _split_off_header(
         for column, name in enumerate(header)
         if name or body.is_filled[body.places(column)].any()
     }
-    return body, names, number
+    rows = pd.Index(body.row_numbers, name="file row")
+    notation = Notation(
+        decimal, body.delimiter, functools.cache(lambda: _marks(body, names, selection.labels))
+    )
+    _check_row_titles(body, names, rows, selection)
+
+    def read(column: int, is_label: bool) -> Any:
+        return to_pandas(_read_column(body, column, names[column], is_label, notation))
+
+    merged = {
+        c: min(below) for c, repeats in body.merged.items() if (below := [r for r in repeats if r > rows[0]])
+    }
+    return Columns(names, rows, read, f"in row {number}", merged)
+
+
+def _check_row_titles(body: Grid, names: dict[int, str], rows: pd.Index, selection: Selection) -> None:
+    """A footer is titled in the first column or in its own first cell, whether or not the model uses those."""
+    first, own = min(names), next(column for column, cell in enumerate(body.row(len(body) - 1)) if cell)
+    at_ends = np.ones(len(body), bool)
+    at_ends[_EVIDENCE_ROWS:-_EVIDENCE_ROWS] = False
+    ends = body.select(at_ends)
+    for column in {first, own}:
+        if names[column] not in selection.labels:
+            check_lone_labels(
+                pd.Series(to_pandas(as_text(ends.column(column))), rows[at_ends]), names[column]
+            )
+    is_unused = selection.columns is not None and names[first] not in selection.expected
+    if own > first and is_unused and len(body) > 3 and body.is_filled[body.places(first)[:-1]].all():
+        warnings.warn(
+            f"Row {rows[-1]}, the last, is the only one with no {quoted(names[first])}. It was read as data. "
+            "Delete it if it is not a result.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _marks(body: Grid, names: dict[int, str], labels: Collection[str]) -> set[str]:
@@ -161,32 +218,30 @@ def _read_column(body: Grid, column: int, name: str, is_label: bool, notation: N
         if faulty_column == column and row >= rows[0]:
             remedy = "Correct the formula, or empty the cell if the value is missing."
             if fault == UNCALCULATED:
-                remedy = "Open the workbook in a spreadsheet program and save it, so that it is calculated."
-            raise InputError(f"Column {quoted(name)} has {fault} in row {row}. {remedy}")
-    if is_label:
-        # A merged label stands for all its rows. A merged result is still one measurement.
-        for first, last in body.merged.get(column, ()):
-            start, stop = np.searchsorted(rows, [first, last + 1])
-            if start < stop and rows[start] == first:
-                places[start:stop] = places[start]
-        return as_text(body.cells.take(places))
+                remedy = "Open the workbook, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it."
+            cell = f"{column_letters(body.first_column + column)}{row}"
+            raise InputError(f"Column {quoted(name)} has {fault} in row {row} (cell {cell}). {remedy}")
+    cells = body.cells.take(places)
     stored = None if body.stored_numbers is None else body.stored_numbers[places]
-    return convert(body.cells.take(places), name, rows, notation, stored)
+    if not is_label:
+        return convert(cells, name, rows, notation, stored)
+    if stored is not None:
+        _warn_of_fractional_labels(cells.filter(stored), name)
+    return as_text(cells)
 
 
-def _to_frame(arrays: dict[str, pa.Array], rows: Positions) -> pd.DataFrame:
-    columns = {
-        name: values.to_pandas().array
-        if pa.types.is_large_string(values.type)
-        else values.to_numpy(zero_copy_only=False, writable=True)
-        for name, values in arrays.items()
-    }
-    return pd.DataFrame(columns, index=pd.Index(rows, name="file row"), copy=False)
-
-
-def read_with_notes(source: Any, **options: Any) -> tuple[pd.DataFrame, list[str]]:
-    """A table, and the reader's warnings as notes that stay on the result."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        table = read_table(source, **options)
-    return table, [str(warning.message) for warning in caught if warning.category is DataWarning]
+def _warn_of_fractional_labels(stored: pa.Array, name: str) -> None:
+    """Lots 1.1 and 1.10 are one number. That is likeliest for a first lot, or one with more rows than most."""
+    counts = stored.to_pandas().value_counts(sort=False)
+    is_fraction, is_first = (
+        counts.index.str.contains(r"\.[0-9]+$"),
+        counts.index.str.fullmatch(r"[1-9][0-9]*\.1"),
+    )
+    if len(counts) and len(doubtful := counts[is_first | (is_fraction & (counts > counts.median()))]):
+        label = doubtful.idxmax()
+        warnings.warn(
+            f"Column {quoted(name)} has labels that are stored as numbers, so {label} and {label}0 count as "
+            "one. If they are different labels, enter them as text.",
+            DataWarning,
+            stacklevel=2,
+        )

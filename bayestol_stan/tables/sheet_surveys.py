@@ -7,8 +7,6 @@ never calculated as blanks. So the rectangle is measured, and those cells are no
 from __future__ import annotations
 
 import functools
-import posixpath
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from xml.parsers import expat
@@ -17,7 +15,7 @@ from .. import limits
 from ..errors import InputError, quoted
 from .grid import require_size
 
-UNCALCULATED = "a formula with no saved result"
+UNCALCULATED = "a formula that was never calculated"
 _SMALL_AREA = 2_000_000
 _MOST_AREA_PER_CELL = 50
 
@@ -35,6 +33,7 @@ class Survey:
     bottom: int = -1
     right: int = -1
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
+    merged: list[tuple[int, int, int]] = field(default_factory=list)  # first row, last row, column
 
     def add(self, row: int, column: int, height: int = 1, width: int = 1) -> None:
         self.cells += height * width
@@ -73,9 +72,8 @@ def _column_index(letters: str) -> int:
     return functools.reduce(lambda index, letter: 26 * index + ord(letter) - 64, letters.upper(), 0) - 1
 
 
-def _parse(
-    archive: zipfile.ZipFile,
-    member: str,
+def parse_xml(
+    content: bytes,
     start: Callable[[str, Attributes], None],
     end: Callable[[str], None] | None = None,
     text: Callable[[str], None] | None = None,
@@ -87,32 +85,24 @@ def _parse(
     parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, text
     parser.StartDoctypeDeclHandler = refuse_entities
     parser.buffer_text = True
-    spelled = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
-    with archive.open(spelled[member.lower()]) as stream:
-        while chunk := stream.read(1 << 20):
-            parser.Parse(chunk)
-    parser.Parse(b"", True)
+    parser.Parse(content, True)
 
 
-def xlsx_members(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The archive member that holds each sheet."""
-    targets, members = {}, {}
+def xlsx_sheets(workbook: bytes) -> tuple[dict[str, str], bool]:
+    """Each sheet's relationship by its name, and whether the writer left the formulas to be calculated."""
+    keys, is_stale = {}, False
 
-    def relationship(_: str, attributes: Attributes) -> None:
-        if "Target" in attributes:
-            targets[attributes["Id"]] = posixpath.normpath(posixpath.join("/xl", attributes["Target"]))[1:]
+    def start(tag: str, attributes: Attributes) -> None:
+        nonlocal is_stale
+        is_stale |= attributes.get("fullCalcOnLoad") in ("1", "true")
+        if tag.rpartition(":")[2] == "sheet":
+            keys[attributes["name"]] = next((v for key, v in attributes.items() if key.endswith(":id")), "")
 
-    def sheet(tag: str, attributes: Attributes) -> None:
-        keys = [value for key, value in attributes.items() if key.endswith(":id")]
-        if tag.rpartition(":")[2] == "sheet" and keys and keys[0]:
-            members[attributes["name"]] = targets[keys[0]]
-
-    _parse(archive, "xl/_rels/workbook.xml.rels", relationship)
-    _parse(archive, "xl/workbook.xml", sheet)
-    return members
+    parse_xml(workbook, start)
+    return keys, is_stale
 
 
-def survey_xlsx(archive: zipfile.ZipFile, member: str, name: str) -> Survey:
+def survey_xlsx(content: bytes, name: str, is_stale: bool) -> Survey:
     survey = Survey(name)
     row = column = -1
     kind = value = ""
@@ -149,14 +139,16 @@ def survey_xlsx(archive: zipfile.ZipFile, member: str, name: str) -> Survey:
             survey.add(row, column)
             if kind == "e":
                 survey.faults[row, column] = value or UNCALCULATED
-            elif not value and kind != "str":  # a formula's text result may be empty
+            elif (not value and kind != "str") or (
+                has_formula and is_stale and value in ("", "0")
+            ):  # a formula's text result may be empty
                 survey.faults[row, column] = UNCALCULATED
 
-    _parse(archive, member, start, end, text)
+    parse_xml(content, start, end, text)
     return survey
 
 
-def survey_ods(archive: zipfile.ZipFile) -> list[Survey]:
+def survey_ods(content: bytes) -> list[Survey]:
     surveys: list[Survey] = []
     row = column = 0
     height = width = 1
@@ -172,6 +164,8 @@ def survey_ods(archive: zipfile.ZipFile) -> list[Survey]:
             height, column = max(int(attributes.get("table:number-rows-repeated", 1)), 1), 0
         elif is_cell(tag):
             width = max(int(attributes.get("table:number-columns-repeated", 1)), 1)
+            if (span := int(attributes.get("table:number-rows-spanned", 1))) > 1:
+                surveys[-1].merged.append((row, row + span - 1, column))
             has_value = any(key.startswith("office:") and "value" in key for key in attributes)
             if has_value or "table:formula" in attributes:
                 surveys[-1].add(row, column, height, width)
@@ -199,5 +193,5 @@ def survey_ods(archive: zipfile.ZipFile) -> list[Survey]:
                     surveys[-1].faults[row + place // width, column + place % width] = fault or UNCALCULATED
             column, fault = column + width, None
 
-    _parse(archive, "content.xml", start, end, text)
+    parse_xml(content, start, end, text)
     return surveys

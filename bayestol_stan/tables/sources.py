@@ -2,33 +2,37 @@
 
 from __future__ import annotations
 
+import gzip
+import io
 import os
 import re
 import sys
+import zlib
 from typing import IO, Any, Literal
 
 from .. import limits
 from ..errors import InputError, quoted
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
-Format = Literal["text", "zip", "xls", "parquet"]
+Format = Literal["text", "zip", "xls", "parquet", "xport", "sas7bdat"]
 
 EXPORT_REMEDY = "Export the table as CSV, Excel (.xlsx) or Parquet."
 SIZE_REMEDY = "Keep only the rows and columns that the analysis needs."
 _CHUNK = 1 << 24
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+_GZIP = b"\x1f\x8b"
+_SAS_DATA_SET = bytes(12) + bytes.fromhex("c2ea8160b31411cf")
 _OTHER_FORMATS = {
     (b"%PDF-",): f"a PDF document. {EXPORT_REMEDY}",
     (b"\x89PNG", b"\xff\xd8\xff", b"GIF89a"): f"an image. {EXPORT_REMEDY}",
     (b"{\\rtf",): f"a word-processor document. {EXPORT_REMEDY}",
     (b"\x89HDF",): f"an HDF5 or netCDF file, such as a saved fit. {EXPORT_REMEDY}",
-    (
-        b"\x1f\x8b",
-        b"BZh91AY",
-        b"\xfd7zXZ",
-        b"\x28\xb5\x2f\xfd",
-        b"7z\xbc\xaf",
-    ): "compressed. Unpack it first.",
+    (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "compressed. Unpack it first.",
+    (_GZIP,): "compressed twice. Unpack it first.",
+    (b"PARE\x15", b"PARE\x1c"): "encrypted Parquet. Export it without encryption.",
+    (b"HEADER RECORD*******LIBV8", b"**COMPRESSED**"): (
+        "a SAS transport file of version 8 or from PROC CPORT. Export it as version 5, .sas7bdat or CSV."
+    ),
 }
 
 
@@ -44,9 +48,26 @@ def read_source(source: Source) -> bytes | str:
         content = _read_stream(source)
     else:
         raise InputError(f"Give the table as a path, '-' or an open file, not a {type(source).__name__}.")
+    if isinstance(content, bytes) and content.startswith(_GZIP):
+        content = _unpacked(content)
     if not content:
         raise InputError("The file is empty. It needs a row of column names, and the data below it.")
     return content
+
+
+def _unpacked(content: bytes) -> bytes:
+    data = bytearray()
+    try:
+        with gzip.open(io.BytesIO(content)) as stream:
+            while len(data) <= limits.FILE_BYTES and (chunk := stream.read(_CHUNK)):
+                data += chunk
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"The compressed file is damaged or incomplete ({error}). Get it again.") from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(
+            f"Too many bytes in the unpacked file: the limit is {limits.FILE_BYTES:,}. {SIZE_REMEDY}"
+        )
+    return bytes(data)
 
 
 def _read_path(path: str) -> bytes | str:
@@ -94,6 +115,10 @@ def detect_format(content: bytes | str) -> Format:
         return "zip"
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         return "xls"
+    if content.startswith(b"HEADER RECORD*******LIBRARY HEADER"):
+        return "xport"
+    if content.startswith(_SAS_DATA_SET):
+        return "sas7bdat"
     # A text file may well start with a column named PAR1.
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or content[4:5] == b"\x15"):
         return "parquet"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 
 import numpy as np
@@ -11,20 +10,12 @@ import pyarrow.compute as pc
 
 from ..errors import DataWarning, InputError, listed, quoted
 from .delimiters import OPTION as DELIMITER_OPTION
+from .footers import SHORT_SUMMARY, SUMMARY
 from .grid import Grid, is_digit, last_bytes, to_mask
 from .headers import OPTION as HEADER_OPTION
 from .headers import is_result
 from .numerals import is_number, is_value, matches
 
-_STATISTIC = (
-    r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|mean|average|avg\.?|median)|%? ?rsd|st(?:d|andard)?\.? ?"
-    r"dev(?:\.|iation)?|summe|gesamt(?:ergebnis)?|mittelwert|moyenne|somme|totale|promedio|totaal|gemiddelde"
-)
-_SUMMARY = rf"(?i)(?:{_STATISTIC})(?: ?\(.*\)| ?%| (?:of|for) .*)? ?[:=]?|.* (?:total|mean|average)"
-# These are also initials, units or lot names, so they count only where labels otherwise repeat.
-_SHORT_SUMMARY = re.compile(
-    r"(?i)s\.?d\.?|std|%? ?cv ?%?|n|count|min(imum)?|max(imum)?|range|rows|records|page"
-)
 _SAMPLE_ROWS = 60
 _LAST_CELLS = 20_000
 
@@ -85,6 +76,9 @@ def _refuse_long_rows(body: Grid, header: list[str], header_number: int) -> None
 
 def _refuse_short_rows(body: Grid, header: list[str], header_number: int) -> None:
     """A row may stop before columns that are mostly empty. Otherwise its cells may have shifted."""
+    if body.delimiter == " " and (is_short := body.widths < len(header)).any():
+        remedy = "Between spaces an empty cell cannot be seen, so write NA in it."
+        raise _ragged(body, int(is_short.argmax()), header, header_number, remedy)
     for column in reversed(range(int(body.widths.min()), _named_width(header))):
         if 2 * body.is_filled[body.places(column)].sum() > len(body):
             remedy = "Add a separator for each empty cell, or delete the row if it is not data."
@@ -99,12 +93,22 @@ def _refuse_summaries_and_headers(body: Grid, header: list[str]) -> None:
         named = to_mask(pc.equal(body.cells.take(body.places(column)[alike]), name))
         for position in alike[named][:_SAMPLE_ROWS]:
             if list(filter(None, body.row(position))) == list(filter(None, header)):
-                raise InputError(f"{_describe(body, position)} repeats the header. Delete that row.")
+                raise InputError(
+                    f"{_describe(body, position)} repeats the header. Delete that row. If the rows below it "
+                    "are another test or condition, also add a column that says so."
+                )
+            if len(name) > 1 and (
+                body.follows_gap(position) or len({*body.row(position)} & {*header} - {""}) > 1
+            ):
+                raise InputError(
+                    f"{_describe(body, position)} starts another table. Put all the results under one header, "
+                    "or give each table its own file."
+                )
     # To save time on long files, cells that end in a digit, as "Mean of 3" does, count only near the end.
     suspects = ~is_digit(endings[body.starts[0] :])
     suspects[-_LAST_CELLS:] = True
     words = pc.unique(cells.filter(suspects))
-    summaries = words.filter(matches(words, _SUMMARY))
+    summaries = words.filter(matches(words, SUMMARY))
     if not len(summaries):
         return
     places = np.flatnonzero(to_mask(pc.is_in(cells, value_set=summaries))) + body.starts[0]
@@ -146,8 +150,8 @@ def _refuse_second_headings(body: Grid, header: list[str], numeric: list[int], h
             raise InputError(
                 f"{_describe(body, position)} has {quoted(row[words[0]])} in column "
                 f"{quoted(header[words[0]])}, which holds numbers. Correct the cell, or delete the row if it "
-                f"gives units or starts another table. If it, and not row {header_number}, is the header, "
-                f"say so with {HEADER_OPTION}."
+                "gives units. If it starts another table, give that table its own file. If it, and not row "
+                f"{header_number}, is the only header, say so with {HEADER_OPTION}."
             )
 
 
@@ -183,7 +187,7 @@ def _is_footer(body: Grid, header: list[str], numeric: list[int]) -> bool:
         return False
     if first.endswith(":") or (is_sparse and is_apart):
         return True
-    if _SHORT_SUMMARY.fullmatch(first) and (is_sparse or is_apart or len(first) > 1):
+    if SHORT_SUMMARY.fullmatch(first) and (is_sparse or is_apart or len(first) > 1):
         return is_sparse or is_apart or column in numeric or 2 * len(set(earlier)) <= len(earlier)
     is_prose = first.count(" ") > max(cell.count(" ") for cell in earlier) or first[0] in "#*-=("
     return bool(numeric) and not any(map(is_value, row)) and (is_apart or (is_prose and len(header) > 1))

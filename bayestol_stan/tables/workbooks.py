@@ -14,12 +14,14 @@ import pyarrow as pa
 
 from .. import limits
 from ..errors import InputError, listed, quoted, unknown_name
+from .binary_surveys import PROTECTED, survey_xls, survey_xlsb, xlsb_sheets
 from .cells import cell_text, trimmed
 from .grid import Grid
-from .sheet_surveys import Survey, survey_ods, survey_xlsx, xlsx_members
+from .packages import Package, members, repack
+from .sheet_surveys import Survey, survey_ods, survey_xlsx, xlsx_sheets
 from .sources import EXPORT_REMEDY, SIZE_REMEDY, Format
-from .xls_surveys import survey_xls
 
+Surveyor = Callable[[int, str], Survey]  # of a sheet, by its position and name
 OPTION = "sheet= (--sheet)"
 
 
@@ -41,7 +43,7 @@ def read_sheet(content: bytes, kind: Format, sheet: str | int | None) -> Grid:
 def _read_sheet(content: bytes, kind: Format, sheet: str | int | None) -> Grid:
     from python_calamine import CalamineWorkbook
 
-    survey_of = _checked(survey_xls(content)) if kind == "xls" else _survey_archive(content)
+    content, survey_of = (content, _checked(survey_xls(content))) if kind == "xls" else _open_archive(content)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = workbook.sheet_names
     if sheet is None:
@@ -57,7 +59,7 @@ def _read_sheet(content: bytes, kind: Format, sheet: str | int | None) -> Grid:
     return _to_grid(workbook.get_sheet_by_index(position), survey)
 
 
-def _checked(surveys: list[Survey]) -> Callable[[int, str], Survey]:
+def _checked(surveys: list[Survey]) -> Surveyor:
     """Calamine loads all the sheets of an .xls or .ods file as it opens it."""
     for survey in surveys:
         survey.check_size()
@@ -65,25 +67,42 @@ def _checked(surveys: list[Survey]) -> Callable[[int, str], Survey]:
     return lambda position, _: surveys[position]
 
 
-def _survey_archive(content: bytes) -> Callable[[int, str], Survey]:
+def _open_archive(content: bytes) -> tuple[bytes, Surveyor]:
+    """What to give calamine, and the surveys of its sheets."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     unpacked = sum(member.file_size for member in archive.infolist())
     limits.require_at_most(unpacked, limits.FILE_BYTES, "bytes in the unpacked workbook", SIZE_REMEDY)
-    files = {name.replace("\\", "/").lower() for name in archive.namelist()}
-    if "xl/workbook.bin" in files:
-        raise InputError("The file is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
-    if "xl/workbook.xml" not in files and "content.xml" not in files:
+    if any(member.flag_bits & 1 for member in archive.infolist()):
+        raise InputError("The file is an archive that is protected by a password. Unpack it.")
+    if damaged := archive.testzip():  # also proves the sizes that the archive declares
+        raise ValueError(f"{damaged} fails its checksum")
+    if package := repack(archive):
+        return package.content, _survey_package(package)
+    files = members(archive)
+    manifest = archive.read(files["meta-inf/manifest.xml"]) if "meta-inf/manifest.xml" in files else b""
+    if b"encryption-data" in manifest:
+        raise InputError(PROTECTED)
+    if "content.xml" not in files or b"opendocument.text" in manifest:
         raise InputError(
             f"The file is a ZIP archive or a document, not a workbook. Unpack it. {EXPORT_REMEDY}"
         )
-    if damaged := archive.testzip():  # also proves the sizes that the archive declares
-        raise ValueError(f"{damaged} fails its checksum")
-    if "xl/workbook.xml" not in files:
-        return _checked(survey_ods(archive))
-    members = xlsx_members(archive)
-    return functools.cache(
-        lambda _, name: survey_xlsx(archive, members[name], name) if name in members else Survey(name)
+    return content, _checked(survey_ods(archive.read(files["content.xml"])))
+
+
+def _survey_package(package: Package) -> Surveyor:
+    archive = zipfile.ZipFile(io.BytesIO(package.content))
+    keys, is_stale = (
+        (xlsb_sheets(package.workbook), False) if package.is_binary else xlsx_sheets(package.workbook)
     )
+
+    @functools.cache
+    def survey(_: int, name: str) -> Survey:
+        if not keys[name]:
+            return Survey(name)
+        content = archive.read(package.sheets[keys[name]])
+        return survey_xlsb(content, name) if package.is_binary else survey_xlsx(content, name, is_stale)
+
+    return survey
 
 
 def _only_sheet(names: list[str], survey_of: Callable[[int], Survey]) -> int:
@@ -129,9 +148,8 @@ def _to_grid(sheet: Any, survey: Survey) -> Grid:
         values[row - survey.top, column - survey.left] = fault
         if fault != "#N/A":
             faults[row + 1, column - survey.left] = fault
-    merged: dict[int, list[tuple[int, int]]] = {}
-    for (first, column), (last, _) in getattr(sheet, "merged_cell_ranges", None) or ():
-        merged.setdefault(column - survey.left, []).append((first + 1, last + 1))
+    ranges = [(first, last, column) for (first, column), (last, _) in sheet.merged_cell_ranges or ()]
+    merged = _fill_merged(values, ranges or survey.merged, survey)
     flat = [*values.ravel().tolist(), ""]
     return Grid(
         cells=trimmed(pa.array(map(cell_text, flat), pa.large_string(), size=len(flat))),
@@ -143,3 +161,16 @@ def _to_grid(sheet: Any, survey: Survey) -> Grid:
         faults=faults,
         merged=merged,
     )
+
+
+def _fill_merged(values: Any, ranges: list[tuple[int, int, int]], survey: Survey) -> dict[int, list[int]]:
+    """Repeat each merged cell in those of its rows that hold anything else. Gives their numbers, by column."""
+    merged: dict[int, list[int]] = {}
+    is_used = (values != "").any(axis=1) if ranges else ()
+    for first, last, column in ranges:
+        top, column = first - survey.top, column - survey.left
+        if 0 <= top < len(values) and 0 <= column < values.shape[1] and values[top, column] != "":
+            rows = top + 1 + np.flatnonzero(is_used[top + 1 : last - survey.top + 1])
+            values[rows, column] = values[top, column]
+            merged.setdefault(column, []).extend((rows + survey.top + 1).tolist())
+    return merged

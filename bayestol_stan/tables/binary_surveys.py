@@ -1,4 +1,4 @@
-"""Measure the sheets of an .xls workbook and note its error cells, which calamine gives as blanks."""
+"""Measure the sheets of an .xls or .xlsb workbook and note its error cells, which calamine gives as blanks."""
 
 from __future__ import annotations
 
@@ -13,9 +13,11 @@ _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 
 _BEGIN, _END, _PASSWORD, _SHEET, _DIMENSIONS = 0x809, 0x0A, 0x2F, 0x85, 0x200
 _FORMULA, _BOOLEAN_OR_ERROR, _NUMBER_RUN = 0x06, 0x205, 0xBD
 _SINGLE_CELLS = {_FORMULA, _BOOLEAN_OR_ERROR, 0x203, 0x204, 0x27E, 0xD6, 0xFD}
+_XLSB_ROW, _XLSB_SHEET, _XLSB_MERGE = 0, 156, 176
+_XLSB_CELLS, _XLSB_ERRORS = range(2, 12), (3, 11)
 _LAST_SECTOR = 0xFFFFFFFA
 _MINI_SECTOR = 64
-_PROTECTED = "The workbook is protected by a password. Save a copy without one."
+PROTECTED = "The workbook is protected by a password. Save a copy without one."
 
 
 def _integers(data: bytes) -> tuple[int, ...]:
@@ -45,11 +47,11 @@ def _workbook_stream(content: bytes) -> bytes:
     table = _integers(b"".join(data[s * size : (s + 1) * size] for s in table_sectors if s < _LAST_SECTOR))
     directory = _chain(data, table, directory_start, size)
     for entry in range(0, len(directory), 128):
-        name = directory[entry : entry + 64].decode("utf-16-le", "replace").partition("\0")[0]
+        name = directory[entry : entry + 64].decode("utf-16-le", "replace").partition("\0")[0].lower()
         start, length = struct.unpack_from("<2I", directory, entry + 116)
-        if name == "EncryptedPackage":
-            raise InputError(_PROTECTED)
-        if name in ("Workbook", "Book"):
+        if name == "encryptedpackage":
+            raise InputError(PROTECTED)
+        if name in ("workbook", "book"):
             if length >= mini_limit:
                 return _chain(data, table, start, size)[:length]
             mini_data = _chain(data, table, struct.unpack_from("<I", directory, 116)[0], size)
@@ -77,7 +79,7 @@ def survey_xls(content: bytes) -> list[Survey]:
     surveys: list[Survey] = []
     for kind, record in _records(stream, 0):
         if kind == _PASSWORD:
-            raise InputError(_PROTECTED)
+            raise InputError(PROTECTED)
         if kind == _SHEET:
             surveys.append(_survey_sheet(stream, struct.unpack_from("<I", record)[0], str(len(surveys) + 1)))
     return surveys
@@ -99,5 +101,50 @@ def _survey_sheet(stream: bytes, start: int, name: str) -> Survey:
             if kind == _BOOLEAN_OR_ERROR and record[7]:
                 survey.faults[row, column] = _ERRORS.get(record[6], "#ERROR!")
             elif kind == _FORMULA and record[12:14] == b"\xff\xff" and record[6] == 2:
+                survey.faults[row, column] = _ERRORS.get(record[8], "#ERROR!")
+    return survey
+
+
+def _xlsb_records(content: bytes) -> Iterator[tuple[int, bytes]]:
+    place = 0
+
+    def number() -> int:
+        """Seven bits in each byte, and the eighth says that another follows."""
+        nonlocal place
+        value = 0
+        for shift in range(0, 28, 7):
+            value |= (content[place] & 0x7F) << shift
+            place += 1
+            if content[place - 1] < 0x80:
+                break
+        return value
+
+    while place < len(content):
+        kind, length = number(), number()
+        yield kind, content[place : place + length]
+        place += length
+
+
+def xlsb_sheets(workbook: bytes) -> dict[str, str]:
+    """Each sheet's relationship by its name."""
+    keys = {}
+    for kind, record in _xlsb_records(workbook):
+        if kind == _XLSB_SHEET and (length := struct.unpack_from("<i", record, 8)[0]) >= 0:
+            key, name = record[12 : 12 + 2 * length], record[16 + 2 * length :]
+            keys[name.decode("utf-16-le")] = key.decode("utf-16-le")
+    return keys
+
+
+def survey_xlsb(content: bytes, name: str) -> Survey:
+    survey, row = Survey(name), 0
+    for kind, record in _xlsb_records(content):
+        if kind == _XLSB_ROW:
+            row = struct.unpack_from("<I", record)[0]
+        elif kind == _XLSB_MERGE:
+            survey.merged.append(struct.unpack_from("<3I", record))
+        elif kind in _XLSB_CELLS:
+            column = struct.unpack_from("<I", record)[0]
+            survey.add(row, column)
+            if kind in _XLSB_ERRORS:
                 survey.faults[row, column] = _ERRORS.get(record[8], "#ERROR!")
     return survey

@@ -1,0 +1,103 @@
+"""Find a label that marks its row as a specification, a statistic or a remark, in a table from any source."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import warnings
+
+import pandas as pd
+
+from ..errors import DataWarning, InputError, quoted
+from .cells import MISSING_MARKERS
+from .numerals import is_value
+
+_STATISTIC = (
+    r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|mean|average|avg\.?|median)|%? ?rsd|st(?:d|andard)?\.? ?"
+    r"dev(?:\.|iation)?|summe|gesamt(?:ergebnis)?|mittelwert|moyenne|somme|totale|promedio|totaal|gemiddelde"
+)
+SUMMARY = rf"(?i)(?:{_STATISTIC})(?: ?\(.*\)| ?%| (?:of|for) .*)? ?[:=]?|.* (?:total|mean|average)"
+# These are also initials, units or lot names, so they count only where labels otherwise repeat.
+SHORT_SUMMARY = re.compile(
+    r"(?i)s\.?d\.?|std|%? ?cv ?%?|n|count|min(imum)?|max(imum)?|range|rows|records|page"
+)
+_NOT_A_RESULT = re.compile(
+    r"(?i)(?:(?:lower|upper|low|high|min|max|release|shelf.life|acceptance|action|alert|control)\W* ?)*"
+    r"(?:spec(?:s|ifications?)?|limits?|criteri(?:a|on)|[lu][sc]l|target|overall|pooled|all(?: lots| batches)?)"
+    r"(?:[ ._-]+(?:limits?|value|lower|upper|low|high|min|max))*\.?(?: ?\(.*\))?:?"
+)
+_SPECIFICATION = re.compile(r"(?i)(?:lower |upper )?(?:spec(?:s|ifications?)?\.?|limits?)|[lu]sl")
+_MOST_LABELS = 2_000
+
+
+def row_name(rows: pd.Index, position: int) -> str:
+    label = rows[position]
+    return f"row {label}" if rows.name == "file row" else f"the row with index {label}"
+
+
+def names_a_statistic(name: str) -> bool:
+    """Whether a column's name has a word such as mean or SD in it."""
+    words = re.findall(r"[^\W\d_]{2,}", name)
+    return any(re.fullmatch(_STATISTIC, word, re.I) or word.upper() in ("SD", "CV") for word in words)
+
+
+def check_lone_labels(column: pd.Series, name: str) -> None:
+    """A known word that labels one row is refused. A rare label that is unlike the rest is reported."""
+    if len(column) < 3 or pd.api.types.is_numeric_dtype(column.dtype):
+        return
+    try:
+        counts = column.value_counts(sort=False)
+    except TypeError:  # lists in the cells, which get their own error later
+        return
+    counts = counts[counts > 0]
+    is_rare = (counts == 1) | ((counts == 2) & (counts.median() > 2))
+    rare, repeated = counts.index[is_rare], counts[~is_rare]
+    labels_repeat = 3 * repeated.sum() >= 2 * counts.sum()
+    usual = repeated.index if labels_repeat else column.dropna().iloc[: 2 * len(column) // 3]
+    others = [str(label) for label in usual[:_MOST_LABELS]]
+    suspects = rare if len(rare) <= _MOST_LABELS else [*rare[:20], *rare[-20:]]
+    texts = [label for label in suspects if isinstance(label, str) and _is_wording(label)]
+
+    def described(label: str) -> str:
+        row = row_name(column.index, int(column.isin([label]).to_numpy().argmax()))
+        return f"{row[0].upper()}{row[1:]} has {quoted(label)} in column {quoted(name)}"
+
+    for label in texts:
+        is_known = _NOT_A_RESULT.fullmatch(label.strip()) or re.fullmatch(SUMMARY, label.strip())
+        if is_known and counts[label] == 1:
+            raise InputError(
+                f"{described(label)}, so it looks like a specification or a summary, not a result. "
+                "Delete it and any like it, or change that label if the row is data."
+            )
+    ending = itertools.takewhile(texts.__contains__, column.dropna().iloc[:-21:-1]) if labels_repeat else ()
+    odd = _unlike(texts, others, {label for label in ending if counts[label] == 1})
+    # "Target" may well be a level, but a specification that is repeated for each lot is not.
+    odd += [text for text in map(str, repeated.index[:_MOST_LABELS]) if _SPECIFICATION.fullmatch(text)]
+    if odd:
+        more = f", as were {len(odd) - 1:,} more like it" if len(odd) > 1 else ""
+        warnings.warn(
+            f"{described(odd[0])}, unlike the other labels. It was read as data{more}. "
+            "Delete any row that is not a result.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _is_wording(label: str) -> bool:
+    is_marker = label.casefold() in MISSING_MARKERS
+    return len(label) < 400 and any(map(str.isalpha, label)) and not is_value(label) and not is_marker
+
+
+def _unlike(labels: list[str], others: list[str], ending: set[str]) -> list[str]:
+    """Words among codes, labels much longer than the rest, and words that end a column of repeats."""
+    if not others:
+        return []
+    are_codes = all(any(map(str.isdigit, other)) for other in others)
+    longest, most_spaces = max(map(len, others)), max(other.count(" ") for other in others)
+    return [
+        label
+        for label in labels
+        if ((are_codes or (label in ending and len(label) > 1)) and not any(map(str.isdigit, label)))
+        or len(label) > 1.5 * longest + 1
+        or label.count(" ") > most_spaces
+    ]
