@@ -34,6 +34,14 @@ def _chain(data: bytes, table: Sequence[int], sector: int, size: int) -> bytes:
     return b"".join(parts)
 
 
+def with_usual_stream_name(content: bytes) -> bytes:
+    """Some programs write the name in capitals, which older versions of calamine do not find."""
+    for name in ("Workbook", "Book"):
+        usual = name.encode("utf-16-le").ljust(64, b"\0")
+        content = content.replace(usual.upper(), usual)
+    return content
+
+
 def _workbook_stream(content: bytes) -> bytes:
     """The workbook's records, out of the compound file that holds them."""
     size = {9: 512, 12: 4096}[struct.unpack_from("<H", content, 30)[0]]

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from .. import limits
 from ..errors import InputError, listed, quoted, unknown_name
-from .binary_surveys import PROTECTED, survey_xls, survey_xlsb, xlsb_sheets
+from .binary_surveys import PROTECTED, survey_xls, survey_xlsb, with_usual_stream_name, xlsb_sheets
 from .cells import cell_text, trimmed
 from .grid import Grid
 from .packages import Package, members, repack
@@ -43,7 +43,11 @@ def read_sheet(content: bytes, kind: Format, sheet: str | int | None) -> Grid:
 def _read_sheet(content: bytes, kind: Format, sheet: str | int | None) -> Grid:
     from python_calamine import CalamineWorkbook
 
-    content, survey_of = (content, _checked(survey_xls(content))) if kind == "xls" else _open_archive(content)
+    if kind == "xls":
+        content = with_usual_stream_name(content)
+        survey_of = _checked(survey_xls(content))
+    else:
+        content, survey_of = _open_archive(content)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = workbook.sheet_names
     if sheet is None:
