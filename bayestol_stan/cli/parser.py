@@ -165,6 +165,28 @@ def build_parser() -> argparse.ArgumentParser:
     _sampling(fit, "auto")
     _reading(fit)
 
+    profile = command("profile", "profile", "give the accuracy profile of a method validation")
+    profile.add_argument("data", help="a CSV, TSV, Excel or Parquet file, or - for standard input")
+    group = profile.add_argument_group("the validation")
+    for name, meaning in (
+        ("found", "the result"),
+        ("nominal", "its true value"),
+        ("series", "its day or run"),
+    ):
+        group.add_argument(f"--{name}", default=name, metavar="COLUMN", help=f"{meaning} (default {name})")
+    group.add_argument(
+        "--acceptance", type=_proportion, required=True, metavar="P", help="the error allowed: 0.2 is 20%%"
+    )
+    group.add_argument(
+        "--content", type=_proportion, default=0.9, metavar="P", help="share to cover (default 0.9)"
+    )
+    group.add_argument(
+        "--confidence", type=_proportion, metavar="P", help="for tolerance, not prediction, intervals"
+    )
+    _output(profile).add_argument("--report", metavar="FILE", help="write an HTML report")
+    _sampling(profile, "auto")
+    _reading(profile)
+
     calibrate = command("calibrate", "studies", "simulate how often the interval holds its content")
     calibrate.add_argument("layout", help="a table with the formula's covariates and groupings")
     calibrate.add_argument("formula", help=_FORMULA)
