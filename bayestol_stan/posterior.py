@@ -44,6 +44,8 @@ class Posterior:
     def notes(self) -> list[str]:
         design = self.design
         notes = [*design.notes, *design_notes(design)]
+        if design.censoring:
+            notes += design.censoring.notes()
         if design.log_base:
             notes.append(
                 f"The model is for {design.response}. Limits and specifications are in the original units of "

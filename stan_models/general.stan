@@ -60,23 +60,9 @@ functions {
     vector[rows(within)] W = within + between * classes[1 : n];
     real log_det = classes[n + 1];
     if (q < Q) {
-      matrix[Q, Q] precision = rep_matrix(0, Q, Q);
-      int before = 0;
-      for (t in 1 : size(term_size)) {
-        int last = before + term_size[t];
-        if (dense_levels[t] > 0 && term_size[t] == 1) {
-          precision[last, last] = inv_square(L[last, last]);
-          log_det += 2 * dense_levels[t] * log(L[last, last]);
-        } else if (dense_levels[t] > 0) {
-          int first = before + 1;
-          matrix[term_size[t], term_size[t]] B = triangle[first : last, first : last];
-          precision[first : last, first : last]
-            = crossprod(mdivide_left_tri_low(B, uncoding[first : last, first : last]));
-          log_det += 2 * dense_levels[t] * sum(log(diagonal(B)));
-        }
-        before = last;
-      }
-      W += append_row(0, to_vector(precision))[precision_entry];
+      vector[Q * Q + 1] precision = dense_precision(L, triangle, uncoding, term_size, dense_levels);
+      W += append_row(0, precision[1 : (Q * Q)])[precision_entry];
+      log_det += precision[Q * Q + 1];
     }
     return append_row(W, log_det);
   }
@@ -133,12 +119,13 @@ data {
 parameters {
   real<multiplier=residual_pace> log_variance;
   vector[Q] spread;
-  vector<multiplier=tilt_pace>[pairs] tilt;
+  vector[pairs] tilt_steps;
   vector[n_shared > 0] log_shared_variance;
 }
 model {
   real variance = exp(log_variance);
   vector[Q] g = variance_ratios(spread, knee, pace);
+  vector[pairs] tilt = tilt_pace .* tilt_steps;
   matrix[Q, Q] triangle = triangular_root(g, tilt, term_size, joint, knee);
   matrix[Q, Q] L = coding * triangle;
   vector[rows(within) + 1] reduced = eliminate_first(L, triangle, uncoding, q, place, count,
@@ -146,35 +133,10 @@ model {
                                                      term_size, dense_levels, precision_entry);
   matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[unpack], m, m), variance, n_known, known,
                                           n_shared, shared, log_shared_variance);
-  int before = 0;
-  int pair = 0;
   target += log_integrated_likelihood(A, log_variance, variance, N - p)
             - 0.5 * reduced[rows(within) + 1];
-  for (t in 1 : T) {
-    int n = term_size[t];
-    int first = before + 1;
-    int last = before + n;
-    int last_pair = pair + (n * (n - 1)) %/% 2;
-    matrix[n, n] total = identity_matrix(n) + tcrossprod(L[first : last, first : last]); // F + G
-    if (has_inner[t] == 1) {
-      total += tcrossprod(inner[first : last] * L);
-    }
-    if (n == 1) {
-      target += log_ratio_prior(g[last], total[1, 1], g[last] / rows_worth[last] * variance,
-                                family[last], shape[last], scale[last]);
-    } else if (joint[t] == 1) {
-      target += log_joint_prior(g[first : last], tilt[(pair + 1) : last_pair], total,
-                                knee[first : last]);
-    } else {
-      target += log_lkj_prior(tilt[(pair + 1) : last_pair], n, lkj[t]);
-      for (k in first : last) {
-        target += log_ratio_prior(g[k], 1 + g[k], g[k] / rows_worth[k] * variance, family[k],
-                                  shape[k], scale[k]);
-      }
-    }
-    before = last;
-    pair = last_pair;
-  }
+  target += log_terms_prior(L, g, tilt, variance, 0, identity_matrix(Q), term_size, joint, lkj, coding,
+                            has_inner, inner, knee, rows_worth, family, shape, scale);
   target += log_ratio_slope(spread, g, knee);
   target += log_variance_prior(variance, family[Q + 1], shape[Q + 1], scale[Q + 1]);
   target += log_shared_prior(log_shared_variance, n_shared, hyperprior);
@@ -184,8 +146,8 @@ generated quantities {
   matrix[2, p] beta; // conditional mean, and a draw
   {
     real variance = exp(log_variance);
-    matrix[Q, Q] triangle = triangular_root(variance_ratios(spread, knee, pace), tilt, term_size,
-                                            joint, knee);
+    matrix[Q, Q] triangle = triangular_root(variance_ratios(spread, knee, pace),
+                                            tilt_pace .* tilt_steps, term_size, joint, knee);
     vector[rows(within) + 1] reduced;
     root = coding * triangle;
     // Assigned through a slice, because otherwise stanli interprets this block, 100 times slower.

@@ -26,6 +26,7 @@ from ..inference import infer
 from ..intervals.conformance import Conformance
 from ..intervals.interval import Interval
 from ..intervals.population import Population
+from ..model.censoring import Reporting
 from ..model.columns import as_frame
 from ..model.design import build_design
 from ..model.formula import parse_formula
@@ -46,6 +47,10 @@ def fit(
     formula: str,
     data: Any,
     *,
+    sigma: str | None = None,
+    below: float | Mapping[Any, float] | None = None,
+    above: float | Mapping[Any, float] | None = None,
+    rounded: float | None = None,
     prior: str | Priors = "default",
     engine: str = "auto",
     chains: int = 4,
@@ -58,6 +63,10 @@ def fit(
 
     formula: in lme4's style, such as "Yield ~ 1 + (1|Batch)".
     data: a DataFrame, a dict of columns, or the path of a file that `read_table` can read.
+    sigma: terms in which the log of the residual sd is linear, such as "~ month" or "~ site".
+    below, above: the limits of censored cells that do not state one, as {"<LOQ": 0.05}, or a number that the
+        file writes for every result beyond it. Cells such as "<0.05" need neither.
+    rounded: the step that the results were rounded to. Each is then fitted as an interval.
     prior: "default", the paper's "vanilla" or "px", or a `Priors`.
     engine: "cmdstan", "embedded", or "auto" for CmdStan where a usable one is installed.
     draws: for each chain. The default is 5,000, or 600 for a costly design with hundreds of levels in
@@ -71,11 +80,11 @@ def fit(
     1700.0
     """
     options, priors = Options(engine, chains, draws, seed, progress), as_priors(prior)
-    parsed = parse_formula(formula)
+    parsed = parse_formula(formula, sigma)
     notes: list[str] = []
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         data, notes = read_with_notes(data, labels=parsed.label_columns(), columns=parsed.columns())
-    design = build_design(parsed, as_frame(data, "the data"), notes)
+    design = build_design(parsed, as_frame(data, "the data"), notes, Reporting.of(below, above, rounded))
     for note in design.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     return Fit(infer(design, priors, options, program))

@@ -27,6 +27,7 @@ class Covariates:
     rows: dict[str, Any] = field(default_factory=dict)  # what tells the rows apart, by column
     notes: tuple[str, ...] = ()
     table: Table | None = None  # the new data, where there are any
+    spread_columns: Floats | None = None  # for σ; without them it is the geometric mean over the data
 
 
 def _compressed(parts: Floats) -> Floats:
@@ -78,7 +79,8 @@ def future_covariates(design: Design, newdata: Any, u: Any, v: Any) -> Covariate
     u, names = encoder.matrix(encoder.formula.fixed, table)
     # By name, since a saved fit can outlive the order in which formulaic gives its columns.
     u = u[:, [names.index(name) for name in design.fixed_names]]
-    return Covariates(u, _by_term(design, columns), True, rows, tuple(notes), table)
+    spread_columns = design.spread.at(table) if design.spread else None
+    return Covariates(u, _by_term(design, columns), True, rows, tuple(notes), table, spread_columns)
 
 
 def _by_term(design: Design, columns: Floats) -> tuple[Floats, ...]:
@@ -87,6 +89,12 @@ def _by_term(design: Design, columns: Floats) -> tuple[Floats, ...]:
 
 
 def _direct(design: Design, u: Any, v: Any) -> Covariates:
+    if design.spread:
+        if u is not None or v is not None:
+            raise InputError(
+                "With sigma, give newdata in place of u and v, since the residual sd needs it too."
+            )
+        design.spread.encoder.new_table({})  # names the covariates that are needed
     fixed, short = len(design.fixed_names), sum(term.size for term in design.terms)
     full = sum(term.size * len(term.levels) for term in design.terms)
     lacks_u = u is None and not (fixed == 1 and (design.U == 1).all())

@@ -71,7 +71,7 @@ def _partners(design: Design, name: str) -> list[tuple[list[str], list[str]]]:
     if design.encoder is None:
         return []
     formula, partners = design.encoder.formula, []
-    for part in (formula.fixed, *(bar.effects for bar in formula.random)):
+    for part in formula.parts():
         for term in part.terms:
             numbers = [
                 c for factor in term if factor.text not in design.encoder.levels for c in factor.columns()

@@ -51,7 +51,9 @@ class FutureValues:
                             parts.get(term.group, 0) + weight * _products(vectors, column) ** 2
                         )
         if weight := self.weights[RESIDUAL]:
-            parts[RESIDUAL] = np.broadcast_to(weight * self.draws.sigma**2, shape)
+            columns = self.covariates.spread_columns
+            sigma = np.moveaxis(self.draws.sigma_at(None if columns is None else columns[rows]), -1, 0)
+            parts[RESIDUAL] = np.broadcast_to(weight * sigma**2, shape)
         return parts
 
     def block(self, rows: slice) -> Block:

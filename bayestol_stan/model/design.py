@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,11 @@ import pandas as pd
 from .. import limits
 from ..arrays import Floats, Integers
 from ..errors import InputError, listed, quoted
-from .columns import Labels, Table, label_notes
+from .censoring import Censoring, Reporting, floor_notes, read_censoring
+from .columns import Labels, Table, column_names, find_column, label_notes
 from .encoding import INTERCEPT, Encoder, read_columns
 from .formula import Formula
+from .spread import Spread
 
 RESIDUAL = "Residual"
 _LOG_BASES = {"log": math.e, "log10": 10.0, "log2": 2.0}
@@ -90,6 +93,8 @@ class Design:
     encoder: Encoder | None = None  # absent for a model given as matrices
     dropped_rows: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    censoring: Censoring | None = None  # with it, y holds only stand-ins for the true values
+    spread: Spread | None = None
 
     def __post_init__(self) -> None:
         limits.require_at_most(
@@ -110,6 +115,24 @@ class Design:
                 )
 
     @property
+    def is_plain(self) -> bool:
+        """Whether every result is exact and all share one residual variance."""
+        return self.censoring is None and self.spread is None
+
+    def plain_rows(self, rows: Any) -> Design:
+        """These rows as a plain design, without the levels that they do not use."""
+        terms = []
+        for term in self.terms:
+            kept = Labels(term.codes, term.levels).keep(rows)
+            terms.append(
+                replace(term, levels=kept.levels, codes=kept.codes, covariates=term.covariates[rows])
+            )
+        table = self.table.keep(rows)
+        return replace(
+            self, y=self.y[rows], U=self.U[rows], terms=tuple(terms), table=table, censoring=None, spread=None
+        )
+
+    @property
     def groups(self) -> list[str]:
         return list(dict.fromkeys(term.group for term in self.terms))
 
@@ -119,7 +142,7 @@ class Design:
 
     @property
     def formula(self) -> str:
-        return self.encoder.formula.text if self.encoder else f"{self.response} = Uβ + Vγ + e"
+        return self.encoder.formula.text if self.encoder else f"{self.response} = U beta + V gamma + e"
 
     @property
     def log_base(self) -> float | None:
@@ -149,14 +172,31 @@ class Design:
             digest.update(json.dumps(name).encode() + values.astype("<f8").tobytes())
         for name, labels in sorted(self.table.labels.items()):
             digest.update(json.dumps([name, labels.levels]).encode() + labels.codes.astype("<i8").tobytes())
+        if self.censoring:
+            digest.update(self.censoring.sides.astype("<i8").tobytes())
         return digest.hexdigest()
 
 
-def build_design(formula: Formula, frame: pd.DataFrame, earlier_notes: Sequence[str] = ()) -> Design:
+def build_design(
+    formula: Formula,
+    frame: pd.DataFrame,
+    earlier_notes: Sequence[str] = (),
+    reporting: Reporting | None = None,
+) -> Design:
     limits.require_at_most(len(frame), limits.ROWS, "rows", "Fit a sample of the batches.")
+    reporting, response = reporting or Reporting(), next(formula.response.columns())
+    censoring = read_censoring(find_column(frame, response), formula.response, reporting)
+    if censoring:
+        frame = frame.copy(deep=False)
+        frame.isetitem(column_names(frame).index(response), censoring.stand_ins())
     table, categorical = read_columns(formula, frame)
+    if censoring:
+        censoring = censoring.keep(~np.logical_or.reduce(list(table.missing().values())))
     table, dropped, notes = _drop_missing(table)
     notes[:0] = earlier_notes
+    notes += floor_notes(
+        censoring.values if censoring else table.numbers[response], response, reporting, censoring
+    )
     for name, labels in table.labels.items():
         notes += label_notes(labels, name)
     encoder = Encoder.fitted(formula, table, categorical)
@@ -182,7 +222,17 @@ def build_design(formula: Formula, frame: pd.DataFrame, earlier_notes: Sequence[
                 )
             )
     return Design(
-        y, U, tuple(fixed_names), tuple(terms), table, formula.response.text, encoder, dropped, tuple(notes)
+        y=y,
+        U=U,
+        fixed_names=tuple(fixed_names),
+        terms=tuple(terms),
+        table=table,
+        response=formula.response.text,
+        encoder=encoder,
+        dropped_rows=dropped,
+        notes=tuple(notes),
+        censoring=censoring,
+        spread=Spread.fitted(encoder, table),
     )
 
 

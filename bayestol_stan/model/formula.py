@@ -51,10 +51,14 @@ class Formula:
     response: Expression
     fixed: Terms
     random: tuple[BarTerm, ...]
+    sigma: Terms = Terms()  # log σ is linear in these, and a constant
+    sigma_text: str | None = None
+
+    def parts(self) -> list[Terms]:
+        return [self.fixed, *(bar.effects for bar in self.random), self.sigma]
 
     def factors(self) -> list[Expression]:
-        parts = [self.fixed, *(bar.effects for bar in self.random)]
-        return list(dict.fromkeys(factor for part in parts for factor in part.factors()))
+        return list(dict.fromkeys(factor for part in self.parts() for factor in part.factors()))
 
     def covariate_columns(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors() for name in factor.columns()))
@@ -71,15 +75,31 @@ class Formula:
         )
 
 
-def parse_formula(text: str) -> Formula:
+def parse_formula(text: str, sigma: str | None = None) -> Formula:
     if not isinstance(text, str):
         raise InputError('The formula must be text, such as "Yield ~ 1 + (1|Batch)".')
     limits.require_at_most(len(text), limits.FORMULA_CHARACTERS, "characters in the formula", "Shorten it.")
     formula = _Parser(unicodedata.normalize("NFC", text).strip()).formula()
+    if sigma is not None:
+        formula = _with_sigma(formula, sigma)
     for name in formula.response.columns():
         if name in formula.covariate_columns() + formula.label_columns():
             raise InputError(f"{quoted(name)} is on both sides of the formula. Remove it from the right.")
     return formula
+
+
+def _with_sigma(formula: Formula, text: str) -> Formula:
+    if not isinstance(text, str):
+        raise InputError(
+            'sigma must be text, such as "~ month". To state its size, give a prior for Residual.'
+        )
+    limits.require_at_most(len(text), limits.FORMULA_CHARACTERS, "characters in sigma", "Shorten it.")
+    text = re.sub(r"^(sigma\s*)?~", "", unicodedata.normalize("NFC", text).strip()).strip()
+    parser = _Parser(text)
+    terms = parser.right_side()
+    if parser.bars:
+        raise InputError("sigma takes no random terms. For one variance for each level of g, write ~ C(g).")
+    return replace(formula, sigma=terms, sigma_text=f"~ {text}") if terms.terms else formula
 
 
 class _Token(NamedTuple):
@@ -112,10 +132,14 @@ class _Parser:
         if response.is_factor_call or response.is_polynomial:
             self.fail("the response must be one numeric column")
         self.expect("~", f"{_BACKTICK_HINT} Put arithmetic inside I().")
-        fixed = self.sum(top=True)
+        fixed = self.right_side()
+        return Formula(self.text, response, fixed, tuple(self.bars))
+
+    def right_side(self) -> Terms:
+        terms = self.sum(top=True)
         if self.token.kind != "end":
             self.fail("this text is left over", f"Join terms with '+'. {_BACKTICK_HINT}")
-        return Formula(self.text, response, fixed, tuple(self.bars))
+        return terms
 
     @property
     def token(self) -> _Token:

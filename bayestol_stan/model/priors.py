@@ -9,6 +9,7 @@ from typing import Any
 from ..arguments import mapping, one_of, positive_number, real_number
 from ..errors import InputError, quoted, unknown_name
 from .design import RESIDUAL, Design, RandomTerm
+from .spread import Spread
 
 PRESETS = ("default", "vanilla", "px")
 _JOINT_DEFAULT = "default, on the term's whole covariance matrix; free of units"
@@ -169,6 +170,7 @@ class PriorsInForce:
     coefficients: dict[str, Flat | Normal | SharedNormal]
     sd: dict[str, ScalePrior | None]
     correlations: dict[RandomTerm, LKJ | None]  # None where the default covers the whole covariance
+    spread: Spread | None = None
 
     @classmethod
     def resolve(cls, request: Priors, design: Design) -> PriorsInForce:
@@ -181,6 +183,11 @@ class PriorsInForce:
             for name in named:
                 if name not in known:
                     raise unknown_name(kind, name, known)
+        if design.spread and request.preset != "default":
+            raise InputError(
+                f"The {request.preset} prior is the paper's, for one residual variance, and has no meaning with sigma. "
+                "Use the default prior, or state priors over it."
+            )
         coefficient, effect, residual = _PRESETS[request.preset]
         sd = {
             name: request.sd.get(name, residual if name == RESIDUAL else effect) for name in design.components
@@ -190,7 +197,7 @@ class PriorsInForce:
             for term in correlated
         }
         coefficients = {name: request.coefficients.get(name, coefficient) for name in design.fixed_names}
-        return cls(request, coefficients, sd, correlations)
+        return cls(request, coefficients, sd, correlations, design.spread)
 
     def is_joint(self, term: RandomTerm) -> bool:
         return term.size > 1 and self.correlations[term] is None
@@ -207,6 +214,15 @@ class PriorsInForce:
             else:
                 default = "default: flat near zero and ∝ 1/sd above the noise; free of units"
             lines[f"sd({name})"] = str(prior or default)
+        if self.spread:
+            lines[f"sd({RESIDUAL})"] += "; this is the geometric mean of the rows' sds"
+            lines.update(
+                {
+                    f"sd({name})": "flat on the logs of the ratios between sds"
+                    for name in self.spread.landmarks
+                }
+            )
+            lines.update(dict.fromkeys(self.spread.slope_names, "flat"))
         for term, lkj in self.correlations.items():
             lines.update({f"cor({pair})": str(lkj or _JOINT_DEFAULT) for pair in term.pairs})
         return lines

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..arrays import Floats, Integers, group_sums, pooled_products
 from ..errors import InputError, quoted
@@ -110,14 +111,24 @@ def _standard_term(
     return StandardTerm(term, W @ basis, np.linalg.solve(basis, T), typical_rows, rough), unexplained
 
 
+def floored_information(products: Floats, counts: Integers) -> Floats:
+    """Each level's Z'Z for whitened Z, raised as `_typical_noise` describes."""
+    information, directions = _floored_axes(products, counts)
+    return np.asarray((directions * information[:, None]) @ directions.mT)
+
+
+def _floored_axes(products: Floats, counts: Integers) -> tuple[Floats, Floats]:
+    information, directions = np.linalg.eigh(products / counts[:, None, None])
+    return np.maximum(information, _LEAST_INFORMATION) * counts[:, None], directions
+
+
 def _typical_noise(products: Floats, counts: Integers) -> Floats:
     """The mean covariance of the levels' own least-squares coefficients, over σ².
 
     A level that barely sees some direction, such as a lot with one time point, would make it infinite. So
     each level's information for a row is held to at least a share of the average row's, in every direction.
     """
-    information, directions = np.linalg.eigh(products / counts[:, None, None])
-    information = np.maximum(information, _LEAST_INFORMATION) * counts[:, None]
+    information, directions = _floored_axes(products, counts)
     return np.asarray(((directions / information[:, None]) @ directions.mT).mean(axis=0))
 
 
@@ -156,3 +167,18 @@ def _level_fits(term: RandomTerm, W: Floats, products: Floats, sums: Floats, res
         precision = np.linalg.inv(spread / noise + np.eye(term.size))
         effects = np.linalg.solve(products + precision, (sums + precision @ mean)[..., None])[..., 0]
     return effects
+
+
+def effect_columns(terms: Sequence[StandardTerm]) -> sparse.csr_array:
+    """V for these terms: term by term, then level by level."""
+    blocks = []
+    for standard in terms:
+        term, size = standard.term, standard.term.size
+        places = (term.codes[:, None] * size + np.arange(size)).ravel()
+        starts = np.arange(len(term.codes) + 1) * size
+        blocks.append(
+            sparse.csr_array(
+                (standard.Z.ravel(), places, starts), shape=(len(term.codes), len(term.levels) * size)
+            )
+        )
+    return sparse.hstack(blocks, format="csr")

@@ -128,7 +128,7 @@ class CmdStan:
                     iter_sampling=run.draws,
                     adapt_delta=run.target_acceptance,
                     max_treedepth=MAX_TREE_DEPTH,
-                    metric="dense_e",
+                    metric=run.metric,
                     seed=run.seed,
                     sig_figs=_LOSSLESS_DIGITS,
                     output_dir=folder,

@@ -125,11 +125,12 @@ class Coordinates:
             data |= {f"n_{name}": len(rows), name: rows.T @ rows}
         if program == "nested":
             data["seen"] = np.eye(len(self.inner)) + self.inner**2
-        if program == "general":
+        if program in ("general", "rowwise"):
             terms = reduced.standard.terms
             blocks = zip(terms, self.joint, strict=True)
             coding = linalg.block_diag(
-                *(np.eye(len(t.M)) if joint else t.M / np.sqrt(_rows_worth(t)) for t, joint in blocks)
+                np.zeros((0, 0)),
+                *(np.eye(len(t.M)) if joint else t.M / np.sqrt(_rows_worth(t)) for t, joint in blocks),
             )
             lkj = [self.priors.correlations.get(term.term) for term in terms]
             data |= {
@@ -167,6 +168,6 @@ class Coordinates:
                 "spread": spread + rng.uniform(-2, 2, len(spread)),
                 "log_shared_variance": log_shared + rng.uniform(-1, 1, len(log_shared)),
             }
-            tilt = self.tilt_pace * rng.uniform(-1, 1, len(self.tilt_pace))
-            starts.append(start | {"tilt": tilt} if general else start)
+            tilt = rng.uniform(-1, 1, len(self.tilt_pace))
+            starts.append(start | {"tilt_steps": tilt} if general else start)
         return starts

@@ -39,6 +39,8 @@ class EffectStore:
 
     def all(self) -> dict[RandomTerm, Floats] | None:
         """(chain, draw, level, coefficient) for each term, or None if that would be too large."""
+        if self.draws.effects is not None:
+            return dict(zip(self.design.terms, self.draws.effects, strict=True))
         if self.kept is None and self.per_draw * self.draws.sigma.size <= KEPT_VALUES:
             self.kept = conditional_effects(self.reduced, self.draws, np.random.default_rng([self.seed, 1]))
         return self.kept
@@ -56,6 +58,8 @@ class EffectStore:
         """As `at`, but E(effect | variances, y). With few levels the effects themselves have no mean."""
         if not levels:
             return {}
+        if self.draws.effects is not None:
+            return {term: self.draws.steadied(values) for term, values in self.at(levels).items()}
         key = tuple(levels.items())
         if key not in self._means:  # a shelf life asks again at every step of its search
             at_mean = replace(self.draws, beta=self.draws.beta_mean)

@@ -15,7 +15,7 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Floats, Integers, group_sums, pooled_products, row_classes
 from ..model.identifiability import check_residual
-from ..model.standard import StandardDesign, StandardTerm
+from ..model.standard import StandardDesign, StandardTerm, effect_columns
 
 _RANK = 1e-10
 
@@ -89,7 +89,7 @@ def eliminate(standard: StandardDesign, keep_others: bool) -> Elimination:
     within, sizes, C_other = data.T @ data, np.full(width - 1, float(rows)), []
     others = standard.terms[standard.first :] if keep_others else ()
     if others:
-        V = _effect_columns(others)
+        V = _dense_columns(others)
         bases = [sparse.csr_array((q, codes, np.arange(rows + 1)), shape=(rows, len(classes))) for q in Q.T]
         C_other = [(basis.T @ V).tocsr() for basis in bases]
         raw, cross = (V.T @ V).toarray(), V.T @ data
@@ -131,25 +131,14 @@ def _orthonormal_bases(Z: Floats, codes: Integers) -> tuple[Integers, Floats, Fl
     return classes, R, np.asarray(Q)
 
 
-def _effect_columns(terms: tuple[StandardTerm, ...]) -> sparse.csr_array:
-    """V for these terms: term by term, then level by level."""
+def _dense_columns(terms: tuple[StandardTerm, ...]) -> sparse.csr_array:
     limits.require_at_most(
         sum(len(standard.term.levels) * standard.term.size for standard in terms),
         limits.DENSE_BLOCK,
         "effects outside the largest grouping (the dense block)",
         "Merge levels of the smaller factors, or fit a part of the data.",
     )
-    blocks = []
-    for standard in terms:
-        term, size = standard.term, standard.term.size
-        places = (term.codes[:, None] * size + np.arange(size)).ravel()
-        starts = np.arange(len(term.codes) + 1) * size
-        blocks.append(
-            sparse.csr_array(
-                (standard.Z.ravel(), places, starts), shape=(len(term.codes), len(term.levels) * size)
-            )
-        )
-    return sparse.hstack(blocks, format="csr")
+    return effect_columns(terms)
 
 
 def _least_squares(products: Floats, sizes: Floats) -> tuple[Floats, int]:

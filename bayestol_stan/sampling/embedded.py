@@ -79,7 +79,7 @@ class Embedded:
                     samples=run.draws,
                     delta=run.target_acceptance,
                     max_depth=MAX_TREE_DEPTH,
-                    metric="dense_e",
+                    metric=run.metric,
                     seed=run.seed,
                     refresh=200 if listener else 0,
                 )

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from ..arrays import Floats
 
 MAX_TREE_DEPTH = 10
-OUTPUTS = ("log_variance", "root", "beta")
+OUTPUTS = ("log_variance", "root", "beta", "effects", "sigma_slopes")
 STATISTICS = {  # ArviZ's name for each of Stan's columns
     "lp__": "lp",
     "accept_stat__": "acceptance_rate",
@@ -23,7 +23,7 @@ STATISTICS = {  # ArviZ's name for each of Stan's columns
 
 @dataclass(frozen=True)
 class Run:
-    """One run of NUTS with a dense metric: a chain for each starting point."""
+    """One run of NUTS: a chain for each starting point."""
 
     starts: list[dict[str, Any]]
     warmup: int
@@ -31,6 +31,7 @@ class Run:
     target_acceptance: float
     seed: int
     threads: int
+    metric: str = "dense_e"
 
 
 Report = Callable[[int], None]  # takes the number of iterations done, over all chains

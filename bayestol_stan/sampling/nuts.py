@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 from dataclasses import dataclass
 from typing import Any
@@ -19,11 +20,15 @@ from .choice import ENGINES, choose_engine
 from .draws import Draws
 from .engine import STATISTICS, Run
 from .programs import Problem
+from .rowwise import RowwiseProblem
 
 _USUAL_LENGTHS, _SHORT_LENGTHS = (400, 5000), (200, 600)  # warm-up and draws, for each chain
+_ROWWISE_LENGTHS = ((150, _USUAL_LENGTHS), (1500, (400, 2500)), (math.inf, (300, 1000)))  # by size
+_PILOT_LENGTHS = (100, 50)
 _LARGE_DATA, _MANY_LEVELS = 20_000, 200
 _TARGET_ACCEPTANCES = (0.8, 0.95, 0.995)
 _CAUTIOUS_ACCEPTANCES = (0.95, 0.995, 0.9995)
+_ROWWISE_ACCEPTANCES = (0.9, 0.98, 0.998)
 _COUNTS = {"tree_depth": np.int64, "n_steps": np.int64, "diverging": bool}
 
 
@@ -66,27 +71,33 @@ def seed_or_random(seed: int | None) -> int:
     return secrets.randbelow(2**31) if seed is None else whole_number(seed, "seed", 0)
 
 
-def _lengths(problem: Problem) -> tuple[int, int]:
+def _lengths(problem: Problem | RowwiseProblem) -> tuple[int, int]:
     """With hundreds of levels in every term the posterior is so narrow that costly draws can be few."""
+    if isinstance(problem, RowwiseProblem):
+        return next(lengths for size, lengths in _ROWWISE_LENGTHS if problem.size <= size)
     levels = problem.coordinates.levels
     narrow = len(levels) > 0 and levels.min() >= _MANY_LEVELS
     return _SHORT_LENGTHS if narrow and problem.size > _LARGE_DATA else _USUAL_LENGTHS
 
 
-def _acceptances(problem: Problem) -> tuple[float, ...]:
+def _acceptances(problem: Problem | RowwiseProblem) -> tuple[float, ...]:
     """An inverse-gamma prior on a variance that may be near zero ends in a wall, where long steps diverge."""
     priors = problem.coordinates.priors
     walled = priors.request.preset == "px" or any(
         isinstance(prior, InverseGamma) for name, prior in priors.sd.items() if name != RESIDUAL
     )
+    if isinstance(problem, RowwiseProblem) and not walled:
+        return _ROWWISE_ACCEPTANCES
     return _CAUTIOUS_ACCEPTANCES if walled else _TARGET_ACCEPTANCES
 
 
-def sample(problem: Problem, options: Options) -> tuple[Draws, dict[str, Any], Settings]:
+def sample(problem: Problem | RowwiseProblem, options: Options) -> tuple[Draws, dict[str, Any], Settings]:
     """The draws, the sampler's statistics under ArviZ's names, and the settings that were used."""
     warmup, draws = _lengths(problem)
     chains, draws, acceptances = int(options.chains), int(options.draws or draws), _acceptances(problem)
     parameters = 2 * problem.data["p"] + problem.data["Q"] ** 2 + len(STATISTICS)
+    if isinstance(problem, RowwiseProblem):
+        parameters += 3 * problem.dimensions
     limits.require_at_most(
         chains * draws * parameters, limits.STORED_VALUES, "draws × parameters", "Ask for fewer."
     )
@@ -94,8 +105,19 @@ def sample(problem: Problem, options: Options) -> tuple[Draws, dict[str, Any], S
     engine = choose_engine(options.engine, problem.program)
     rng = np.random.default_rng([seed, 0])
     threads = min(chains, options.threads or available_cores())
+    if isinstance(problem, RowwiseProblem):
+        pilot = Run(problem.starts(2, rng), *_PILOT_LENGTHS, 0.8, int(rng.integers(2**31)), threads, "diag_e")
+        problem = problem.guided_by(engine.sample(problem.program, problem.data, pilot, None))
     for acceptance in acceptances:
-        run = Run(problem.starts(chains, rng), warmup, draws, acceptance, int(rng.integers(2**31)), threads)
+        run = Run(
+            problem.starts(chains, rng),
+            warmup,
+            draws,
+            acceptance,
+            int(rng.integers(2**31)),
+            threads,
+            problem.metric,
+        )
         label = "Sampling" if acceptance == acceptances[0] else "Sampling again with smaller steps"
         with progress_bar(chains * (warmup + draws), label, "it", options.progress) as bar:
             report = (lambda done: bar.update(done - bar.n)) if options.progress else None

@@ -25,6 +25,7 @@ from .elimination import Elimination, eliminate
 from .general import general_data
 from .nested import nested_data
 from .oneway import oneway_data
+from .rowwise import RowwiseProblem, prepare_rowwise
 
 _LIKELIHOOD_DATA = {"oneway": oneway_data, "nested": nested_data, "general": general_data}
 
@@ -53,6 +54,7 @@ class Problem:
     data: dict[str, Any]
     reduced: Elimination
     coordinates: Coordinates
+    metric: str = "dense_e"
 
     @property
     def size(self) -> int:
@@ -80,8 +82,11 @@ class Problem:
 
 def prepare(
     design: Design, priors: PriorsInForce, program: str = "auto", layout_checked: bool = False
-) -> Problem:
+) -> Problem | RowwiseProblem:
     """Refuses a design that cannot be fitted."""
+    if not design.is_plain:
+        one_of(program, "With censoring, rounding or sigma, program", ("auto", "rowwise"))
+        return prepare_rowwise(design, priors)
     one_of(program, "program", ("auto", *_LIKELIHOOD_DATA))
     check_counts(design)
     check_response(design)

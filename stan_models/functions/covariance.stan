@@ -66,3 +66,78 @@ real log_lkj_prior(vector tilt, int q, real eta) {
   }
   return lp;
 }
+
+/** The inverse of G for the terms that have dense levels, flattened; then the log determinant of their D / σ². */
+vector dense_precision(matrix L, matrix triangle, matrix uncoding, array[] int term_size,
+                       array[] int dense_levels) {
+  int Q = rows(L);
+  matrix[Q, Q] precision = rep_matrix(0, Q, Q);
+  real log_det = 0;
+  int before = 0;
+  for (t in 1 : size(term_size)) {
+    int last = before + term_size[t];
+    if (dense_levels[t] > 0 && term_size[t] == 1) {
+      precision[last, last] = inv_square(L[last, last]);
+      log_det += 2 * dense_levels[t] * log(L[last, last]);
+    } else if (dense_levels[t] > 0) {
+      int first = before + 1;
+      matrix[term_size[t], term_size[t]] B = triangle[first : last, first : last];
+      precision[first : last, first : last]
+        = crossprod(mdivide_left_tri_low(B, uncoding[first : last, first : last]));
+      log_det += 2 * dense_levels[t] * sum(log(diagonal(B)));
+    }
+    before = last;
+  }
+  return append_row(to_vector(precision), log_det);
+}
+
+/**
+ * The prior on every term's covariance, as a density of log g and tilt. `noise` is that in a typical
+ * level's coefficients: the identity, unless the residual variances are `unequal`.
+ */
+real log_terms_prior(matrix L, vector g, vector tilt, real variance, int unequal, matrix noise,
+                     array[] int term_size, array[] int joint, vector lkj, matrix coding,
+                     array[] int has_inner, matrix inner, vector knee, vector rows_worth,
+                     array[] int family, vector shape, vector scale) {
+  real lp = 0;
+  int before = 0;
+  int pair = 0;
+  for (t in 1 : size(term_size)) {
+    int n = term_size[t];
+    int first = before + 1;
+    int last = before + n;
+    int last_pair = pair + (n * (n - 1)) %/% 2;
+    matrix[n, n] own_noise = noise[first : last, first : last];
+    matrix[n, n] total = own_noise + tcrossprod(L[first : last, first : last]); // F + G
+    if (has_inner[t] == 1) {
+      total += tcrossprod(inner[first : last] * L);
+    }
+    if (n == 1) {
+      lp += log_ratio_prior(g[last], total[1, 1], g[last] / rows_worth[last] * variance, family[last],
+                            shape[last], scale[last]);
+    } else if (joint[t] == 1) {
+      if (unequal == 1) { // the prior is on G in the units of this noise
+        matrix[n, n] B = cholesky_decompose(own_noise);
+        matrix[n, n] scaled = mdivide_left_tri_low(B, mdivide_left_tri_low(B, total)');
+        total = 0.5 * (scaled + scaled');
+        lp -= n * sum(log(diagonal(B)));
+      }
+      lp += log_joint_prior(g[first : last], tilt[(pair + 1) : last_pair], total, knee[first : last]);
+    } else {
+      vector[n] alone = rep_vector(1, n); // the noise in each coefficient, were the others known
+      if (unequal == 1) {
+        matrix[n, n] seen = mdivide_left_tri_low(cholesky_decompose(own_noise),
+                                                 coding[first : last, first : last]);
+        alone = inv(diagonal(crossprod(seen)));
+      }
+      lp += log_lkj_prior(tilt[(pair + 1) : last_pair], n, lkj[t]);
+      for (k in first : last) {
+        lp += log_ratio_prior(g[k], alone[k - before] + g[k], g[k] / rows_worth[k] * variance,
+                              family[k], shape[k], scale[k]);
+      }
+    }
+    before = last;
+    pair = last_pair;
+  }
+  return lp;
+}
