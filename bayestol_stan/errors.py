@@ -21,7 +21,7 @@ class DataWarning(UserWarning):
 def quoted(value: object, width: int = 60) -> str:
     """A user's text for a message: quoted, with control characters escaped, and cut if it is long."""
     text = str(value)
-    return repr(text if len(text) <= width else text[: width - 1] + "…")
+    return repr(text if len(text) <= width else text[: width - 3] + "...")
 
 
 def listed(values: Iterable[object], most: int = 12) -> str:

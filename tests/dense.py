@@ -54,22 +54,25 @@ def log_sd_density(prior, sd):
     return -np.log(sd)
 
 
-def typical_information(term, design):
+def typical_information(term, design, weights=None):
     """M'M: the harmonic mean of the levels' Z'Z, each first raised to 0.15 of an average level of its size.
 
-    The coefficients of the other terms on the same grouping count as unknown.
+    The coefficients of the other terms on the same grouping count as unknown. With weights,
+    Z'Z is Z'WZ, and what it was raised by takes the level's mean weight.
     """
     siblings = [other for other in design.terms if other is not term and other.group == term.group]
     Z, noises = np.hstack([member.covariates for member in (term, *siblings)]), []
     if np.linalg.matrix_rank(Z) < Z.shape[1]:
         Z = term.covariates
-    for rows in (Z[term.codes == level] for level in range(len(term.levels))):
+    for own in (term.codes == level for level in range(len(term.levels))):
+        rows, w = Z[own], np.ones(own.sum()) if weights is None else weights[own]
         shares, vectors = linalg.eigh(rows.T @ rows, len(rows) * Z.T @ Z / len(Z))
-        noises.append(vectors / np.maximum(shares, 0.15) @ vectors.T)
+        raised = np.linalg.inv(vectors / np.maximum(shares, 0.15) @ vectors.T) - rows.T @ rows
+        noises.append(np.linalg.inv(rows.T * w @ rows + w.mean() * raised))
     return np.linalg.inv(np.mean(noises, axis=0)[: term.size, : term.size])
 
 
-def log_covariance_density(design, priors, covariances, sigma):
+def log_covariance_density(design, priors, covariances, sigma, weights=None):
     """The prior density of σ and of the distinct entries of each term's covariance."""
 
     def size(term):
@@ -80,7 +83,7 @@ def log_covariance_density(design, priors, covariances, sigma):
         q, Z, sds = term.size, term.covariates, np.sqrt(np.diag(D))
         stated = [priors.sd[name] for name in term.components]
         if not any(stated) and not priors.correlations.get(term):
-            M = linalg.cholesky(typical_information(term, design))
+            M = linalg.cholesky(typical_information(term, design, weights))
             G, F = M @ D @ M.T / sigma**2, np.eye(q)
             for inner, inner_D in zip(design.terms, covariances, strict=True):
                 nested = pd.Series(term.codes).groupby(inner.codes).nunique().max() == 1
@@ -90,10 +93,12 @@ def log_covariance_density(design, priors, covariances, sigma):
                     share = max(size(inner) / size(term), 1 / stats.hmean(children))
                     F += share * seen @ inner_D @ seen.T / sigma**2
             total += -0.5 * np.linalg.slogdet(G)[1] - (q - 0.5) * np.linalg.slogdet(F + G)[1]
-            total -= q * (q + 1) * np.log(sigma)
+            total += (q + 1) * (np.linalg.slogdet(M)[1] - q * np.log(sigma))
             continue
-        for prior, sd, worth in zip(stated, sds, np.diag(typical_information(term, design)), strict=True):
-            alone = -0.5 * np.log1p(worth * sd**2 / sigma**2) - np.log(sigma)
+        for prior, sd, worth in zip(
+            stated, sds, np.diag(typical_information(term, design, weights)), strict=True
+        ):
+            alone = -0.5 * np.log(sigma**2 / worth + sd**2)
             total += log_sd_density(prior, sd) if prior else alone
         if q > 1:
             total += (priors.correlations[term].eta - 1) * np.linalg.slogdet(D / np.outer(sds, sds))[1]

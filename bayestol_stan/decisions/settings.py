@@ -37,10 +37,9 @@ def at_every_setting(design: Design, request: Request) -> Request:
 
 
 def time_range(design: Design, time: str) -> list[float]:
-    ranges = design.encoder.ranges if design.encoder else {}
-    if time not in ranges:
-        raise unknown_name("numeric covariate", time, ranges)
-    return ranges[time]
+    if design.encoder is None:
+        raise unknown_name("numeric covariate", time, [])
+    return design.encoder.range_of(time)
 
 
 def other_settings(design: Design, time: str, newdata: Any) -> pd.DataFrame | None:

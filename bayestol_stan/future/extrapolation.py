@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, row_classes
-from ..model.columns import Table
+from ..model.columns import Table, find_level
 from ..model.design import Design
 from .target import Target
 
@@ -90,8 +90,7 @@ def _matching_rows(data: Table, new: Table, factors: list[str]) -> Any:
         rows = np.ones(len(data.rows), bool)
         for name in factors:
             label = new.labels[name].levels[new.labels[name].codes[example]]
-            levels = data.labels[name].levels
-            rows &= data.labels[name].codes == (levels.index(label) if label in levels else -1)
+            rows &= data.labels[name].codes == find_level(label, data.labels[name].levels)
         yield classes == number, rows
 
 

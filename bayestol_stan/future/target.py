@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arguments import mapping, whole_number
 from ..errors import InputError, listed, quoted, unknown_name
-from ..model.columns import label_text
+from ..model.columns import find_level, label_text
 from ..model.design import RESIDUAL, Design, RandomTerm
 
 
@@ -106,9 +106,9 @@ def _given_levels(design: Design, given: dict[str, Any]) -> dict[RandomTerm, int
             raise unknown_name("grouping", name, known)
         labels = design.table.labels.get(name) or next(term for term in design.terms if term.group == name)
         text = ":".join(map(label_text, value)) if isinstance(value, tuple) else label_text(value)
-        if text not in labels.levels:
+        if (level := find_level(text, labels.levels)) is None:
             raise unknown_name(f"level of {quoted(name)} in the data named", text, labels.levels)
-        codes[name] = labels.codes == labels.levels.index(text)
+        codes[name] = labels.codes == level
     held, used = {}, set()
     for term in design.terms:
         keys = [term.group] if term.group in codes else list(term.columns)

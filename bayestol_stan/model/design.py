@@ -21,6 +21,7 @@ from .censoring import Censoring, Reporting, floor_notes, read_censoring
 from .columns import Labels, Table, column_names, find_column, label_notes
 from .encoding import INTERCEPT, Encoder, read_columns
 from .formula import Formula
+from .gaps import naming_dropped_rows
 from .spread import Spread
 
 RESIDUAL = "Residual"
@@ -199,7 +200,8 @@ def build_design(
     )
     for name, labels in table.labels.items():
         notes += label_notes(labels, name)
-    encoder = Encoder.fitted(formula, table, categorical)
+    with naming_dropped_rows(table, dropped):
+        encoder = Encoder.fitted(formula, table, categorical)
     y = encoder.values(formula.response, table)
     U, fixed_names = encoder.matrix(formula.fixed, table)
     terms: list[RandomTerm] = []
@@ -248,11 +250,12 @@ def _drop_missing(table: Table) -> tuple[Table, tuple[str, ...], list[str]]:
             f"Every row lacks a value in {listed(missing)}. Fill them in, or change the formula."
         )
     dropped = tuple(map(str, table.rows[incomplete]))
+    named = list(dict.fromkeys(dropped))  # a wide table has several results in a row
     place = "row" if table.rows.name == "file row" else "index"
     note = (
         f"{len(dropped):,} of {len(incomplete):,} rows had no value in {listed(missing)} and "
         f"{'was' if len(dropped) == 1 else 'were'} left out "
-        f"({place} {', '.join(dropped[:10])}{', …' if len(dropped) > 10 else ''})."
+        f"({place} {', '.join(named[:10])}{', ...' if len(named) > 10 else ''})."
     )
     return table.keep(~incomplete), dropped, [note]
 

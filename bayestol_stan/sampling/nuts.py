@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import secrets
 from dataclasses import dataclass
 from typing import Any
@@ -23,12 +22,10 @@ from .programs import Problem
 from .rowwise import RowwiseProblem
 
 _USUAL_LENGTHS, _SHORT_LENGTHS = (400, 5000), (200, 600)  # warm-up and draws, for each chain
-_ROWWISE_LENGTHS = ((150, _USUAL_LENGTHS), (1500, (400, 2500)), (math.inf, (300, 1000)))  # by size
 _PILOT_LENGTHS = (100, 50)
 _LARGE_DATA, _MANY_LEVELS = 20_000, 200
 _TARGET_ACCEPTANCES = (0.8, 0.95, 0.995)
 _CAUTIOUS_ACCEPTANCES = (0.95, 0.995, 0.9995)
-_ROWWISE_ACCEPTANCES = (0.9, 0.98, 0.998)
 _COUNTS = {"tree_depth": np.int64, "n_steps": np.int64, "diverging": bool}
 
 
@@ -74,7 +71,7 @@ def seed_or_random(seed: int | None) -> int:
 def _lengths(problem: Problem | RowwiseProblem) -> tuple[int, int]:
     """With hundreds of levels in every term the posterior is so narrow that costly draws can be few."""
     if isinstance(problem, RowwiseProblem):
-        return next(lengths for size, lengths in _ROWWISE_LENGTHS if problem.size <= size)
+        return problem.lengths
     levels = problem.coordinates.levels
     narrow = len(levels) > 0 and levels.min() >= _MANY_LEVELS
     return _SHORT_LENGTHS if narrow and problem.size > _LARGE_DATA else _USUAL_LENGTHS
@@ -87,7 +84,7 @@ def _acceptances(problem: Problem | RowwiseProblem) -> tuple[float, ...]:
         isinstance(prior, InverseGamma) for name, prior in priors.sd.items() if name != RESIDUAL
     )
     if isinstance(problem, RowwiseProblem) and not walled:
-        return _ROWWISE_ACCEPTANCES
+        return problem.acceptances
     return _CAUTIOUS_ACCEPTANCES if walled else _TARGET_ACCEPTANCES
 
 

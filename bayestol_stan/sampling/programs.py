@@ -16,6 +16,7 @@ from ..arguments import one_of
 from ..arrays import Floats
 from ..errors import InputError
 from ..model.design import Design
+from ..model.gaps import naming_dropped_rows
 from ..model.identifiability import check_confounding, check_counts, check_response
 from ..model.priors import PriorsInForce
 from ..model.standard import standardise
@@ -86,13 +87,15 @@ def prepare(
     """Refuses a design that cannot be fitted."""
     if not design.is_plain:
         one_of(program, "With censoring, rounding or sigma, program", ("auto", "rowwise"))
-        return prepare_rowwise(design, priors)
+        with naming_dropped_rows(design.table, design.dropped_rows):
+            return prepare_rowwise(design, priors)
     one_of(program, "program", ("auto", *_LIKELIHOOD_DATA))
-    check_counts(design)
-    check_response(design)
-    standard = standardise(design)
-    if not layout_checked:
-        check_confounding(standard)
+    with naming_dropped_rows(design.table, design.dropped_rows):
+        check_counts(design)
+        check_response(design)
+        standard = standardise(design)
+        if not layout_checked:
+            check_confounding(standard)
     simplest = "general" if not standard.is_nested else "nested" if len(standard.terms) > 1 else "oneway"
     if program == "auto" or (program == "general" and not design.terms):
         program = simplest

@@ -36,6 +36,7 @@ class RowwiseProblem:
     guide: Guide | None = None  # until a pilot run gives one, each row counts as its stand-in
     pilot: Mapping[str, Floats] | None = None
     program: str = "rowwise"
+    acceptances: tuple[float, ...] = (0.9, 0.98, 0.998)
 
     @property
     def standard(self) -> StandardDesign:
@@ -128,6 +129,11 @@ class RowwiseProblem:
         """The cost of one gradient, in rows."""
         width = self.data["m"] + 1
         return int(self.data["N"] + width**2 * (self.data["J"] * self.data["q"] + width) // 100)
+
+    @property
+    def lengths(self) -> tuple[int, int]:
+        """Warm-up and draws, for each chain."""
+        return (400, 5000) if self.size <= 150 else (400, 2500) if self.size <= 1500 else (300, 1000)
 
     @property
     def metric(self) -> str:
