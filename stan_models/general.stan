@@ -1,71 +1,16 @@
 // y = U β + V γ + e for any random terms: slopes, crossed, nested or mixed.
 //
-// β and γ are integrated out. The grouping with the most effects comes first. Its levels are
-// eliminated side by side, pooled into K classes that share a design. The other terms' effects join
-// U and y in one dense matrix of m columns, which is factored whole.
+// β and γ are integrated out. The grouping with the most effects, or a whole chain of nested ones,
+// arrives as small independent blocks. These are eliminated side by side, pooled into K classes that
+// share a design. The other terms' effects join U and y in one dense matrix of m columns, which is
+// factored whole.
 //
 // A symmetric matrix is packed as its lower triangle, row by row.
 functions {
   #include functions/priors.stan
   #include functions/coefficients.stan
   #include functions/covariance.stan
-
-  /**
-   * Invert K packed symmetric q × q matrices at once by the sweep operator, one vector for each
-   * entry. Returns the packed inverses, then the sum of the log determinants weighted by count.
-   */
-  vector invert_classes(vector entries, int q, array[,] int place, vector count) {
-    int K = rows(count);
-    int pairs = (q * (q + 1)) %/% 2;
-    array[pairs] vector[K] a;
-    vector[K * pairs + 1] result;
-    real log_det = 0;
-    for (e in 1 : pairs) {
-      a[e] = segment(entries, (e - 1) * K + 1, K);
-    }
-    for (k in 1 : q) {
-      vector[K] reciprocal = inv(fmax(a[place[k, k]], 1)); // below 1 only by rounding
-      log_det -= dot_product(count, log(reciprocal));
-      for (i in 1 : q) {
-        if (i != k) {
-          // Row i's earlier entries use column k of rows that have already been scaled.
-          vector[K] scaled = a[place[i, k]] .* reciprocal;
-          for (j in 1 : (i - 1)) {
-            if (j != k) {
-              a[place[i, j]] -= a[place[i, k]] .* a[place[j, k]];
-            }
-          }
-          a[place[i, i]] -= a[place[i, k]] .* scaled;
-          a[place[i, k]] = scaled;
-        }
-      }
-      a[place[k, k]] = -reciprocal;
-    }
-    for (e in 1 : pairs) {
-      result[((e - 1) * K + 1) : (e * K)] = -a[e];
-    }
-    result[K * pairs + 1] = log_det;
-    return result;
-  }
-
-  /** The packed dense matrix, then the log determinant of what has been eliminated or scaled out. */
-  vector eliminate_first(matrix L, matrix triangle, matrix uncoding, int q, array[,] int place,
-                         vector count, vector identity, matrix noise_map, matrix between,
-                         vector within, array[] int term_size, array[] int dense_levels,
-                         array[] int precision_entry) {
-    int Q = rows(L);
-    int n = rows(identity);
-    matrix[q, q] G = tcrossprod(L[1 : q, 1 : q]);
-    vector[n + 1] classes = invert_classes(identity + noise_map * to_vector(G), q, place, count);
-    vector[rows(within)] W = within + between * classes[1 : n];
-    real log_det = classes[n + 1];
-    if (q < Q) {
-      vector[Q * Q + 1] precision = dense_precision(L, triangle, uncoding, term_size, dense_levels);
-      W += append_row(0, precision[1 : (Q * Q)])[precision_entry];
-      log_det += precision[Q * Q + 1];
-    }
-    return append_row(W, log_det);
-  }
+  #include functions/classes.stan
 }
 data {
   int<lower=2> N; // rows
@@ -74,19 +19,21 @@ data {
   int<lower=1> Q; // their coefficients for one level each
   array[T] int<lower=1> term_size;
 
-  // The first grouping. Class k sees its coefficients through R, with R'R its Z'Z.
-  int<lower=1, upper=Q> q;
+  // The blocks. For a lone grouping each is a level, with covariance I + R G R', where R'R is its Z'Z.
+  int<lower=1> q; // rows in a block
   array[q, q] int<lower=1> place; // of each entry when packed
   int<lower=1> K;
-  vector<lower=1>[K] count; // levels in each class
-  vector[(K * q * (q + 1)) %/% 2] identity; // I and, from G, R G R': packed, with classes fastest
-  matrix[rows(identity), q * q] noise_map;
+  vector<lower=1>[K] count; // blocks in each class
+  int<lower=1> E;
+  array[E] int<lower=1, upper=Q * Q> G_entry; // the entries of G that the blocks depend on
+  vector[(K * q * (q + 1)) %/% 2] identity; // packed, with classes fastest
+  matrix[rows(identity), E] noise_map; // from those entries to what they add to it
 
-  // The dense matrix over [other effects, U, y] is within + between * (inverses of I + R G R').
+  // The dense matrix over [other effects, U, y] is within + between * (the blocks' inverse covariances).
   int<lower=p + 1> m;
   vector[(m * (m + 1)) %/% 2] within;
   matrix[rows(within), rows(identity)] between;
-  array[T] int<lower=0> dense_levels; // 0 for a term of the first grouping
+  array[T] int<lower=0> dense_levels; // 0 for a term that is in the blocks
   array[rows(within)] int<lower=1> precision_entry; // 1 + place in the Q × Q inverse of G, or 1
   array[m * m] int<lower=1> unpack;
 
@@ -128,9 +75,10 @@ model {
   vector[pairs] tilt = tilt_pace .* tilt_steps;
   matrix[Q, Q] triangle = triangular_root(g, tilt, term_size, joint, knee);
   matrix[Q, Q] L = coding * triangle;
-  vector[rows(within) + 1] reduced = eliminate_first(L, triangle, uncoding, q, place, count,
-                                                     identity, noise_map, between, within,
-                                                     term_size, dense_levels, precision_entry);
+  vector[E] G = to_vector(tcrossprod(L))[G_entry];
+  vector[rows(identity) + 1] inverses = invert_classes(identity + noise_map * G, q, place, count);
+  vector[rows(within) + 1] reduced = eliminate_blocks(inverses, L, triangle, uncoding, between, within,
+                                                      term_size, dense_levels, precision_entry);
   matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[unpack], m, m), variance, n_known, known,
                                           n_shared, shared, log_shared_variance);
   target += log_integrated_likelihood(A, log_variance, variance, N - p)
@@ -148,11 +96,14 @@ generated quantities {
     real variance = exp(log_variance);
     matrix[Q, Q] triangle = triangular_root(variance_ratios(spread, knee, pace),
                                             tilt_pace .* tilt_steps, term_size, joint, knee);
+    vector[rows(identity) + 1] inverses;
     vector[rows(within) + 1] reduced;
     root = coding * triangle;
     // Assigned through a slice, because otherwise stanli interprets this block, 100 times slower.
-    reduced[ : ] = eliminate_first(root, triangle, uncoding, q, place, count, identity, noise_map,
-                                   between, within, term_size, dense_levels, precision_entry);
+    inverses[ : ] = invert_classes(identity + noise_map * to_vector(tcrossprod(root))[G_entry], q,
+                                   place, count);
+    reduced[ : ] = eliminate_blocks(inverses, root, triangle, uncoding, between, within, term_size,
+                                    dense_levels, precision_entry);
     matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[unpack], m, m), variance, n_known,
                                             known, n_shared, shared, log_shared_variance);
     vector[p] noise;

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import example_fit, published, quick_fit
+from conftest import CASES, example_fit, published, quick_fit
 from dense import random_table
 
 import bayestol_stan as bt
@@ -85,6 +85,18 @@ def test_a_real_unbalanced_nested_design():
     first, second = (fit.tolerance_interval(0.9, 0.95, newdata={"form": [1, 2]}) for fit in fits)
     assert first.reliable
     assert (np.abs(first.lower - second.lower) < 4 * np.hypot(first.mcse, second.mcse)).all()
+
+
+def test_days_and_runs_nested_under_crossed_sites_and_lots(engine):
+    """The limits are from a run with every day in the dense block. Their error is 0.13."""
+    formula = "y ~ 1 + (1|site) + (1|lot) + (1|site:lot:day/run)"
+    fit = quick_fit(formula, CASES / "site_lot_day_run.csv", engine=engine, draws=None)
+    interval = fit.tolerance_interval(0.9, 0.95)
+    assert fit.diagnostics.ok
+    assert fit._posterior.effects.reduced.others <= 6
+    assert [interval.lower, interval.upper] == pytest.approx(
+        [92.9, 106.4], abs=3 * np.hypot(0.13, interval.mcse)
+    )
 
 
 def test_the_dense_block_has_a_limit():

@@ -13,6 +13,8 @@ from bayestol_stan.model.design import build_design
 from bayestol_stan.model.formula import parse_formula
 from bayestol_stan.model.priors import PriorsInForce, SharedNormal, as_priors
 from bayestol_stan.model.standard import standardise
+from bayestol_stan.sampling import routes
+from bayestol_stan.sampling.elimination import eliminate
 from bayestol_stan.sampling.embedded import load_model
 from bayestol_stan.sampling.programs import prepare
 
@@ -134,6 +136,46 @@ def test_pooled_trees_match_the_dense_model(formula):
     )
     problem = check_density(formula, table, "default", "auto", rng)
     assert problem.data["nodes"][-1] < 40
+
+
+CHAINS = [
+    "y ~ 1 + (1|b/c) + (1|k)",
+    "y ~ x + (1|a/b/c) + (x|k)",
+    "y ~ w + (w|a/b)",
+    "y ~ x + (x||a/b) + (1|k)",
+    "y ~ x + (1|c) + (x|a)",
+    "y ~ x + (1|b) + (x + w|a)",
+    "y ~ 1 + (0+w|c) + (1|b) + (1|k)",
+]
+
+
+def eliminate_the_longest_chain(monkeypatch):
+    """On tables this small the dense block would cost less."""
+    monkeypatch.setattr(
+        routes, "cheapest_chain", lambda standard: (max(routes.nested_chains(standard), key=len), 0)
+    )
+
+
+@pytest.mark.parametrize(("formula", "prior"), [*((f, "default") for f in CHAINS), (CHAINS[1], "px")])
+def test_a_nested_chain_matches_the_dense_model(formula, prior, monkeypatch):
+    eliminate_the_longest_chain(monkeypatch)
+    rng = np.random.default_rng(list(formula.encode()))
+    reduced = check_density(formula, random_table(rng), prior, "auto", rng).reduced
+    plain = eliminate(reduced.standard, keep_others=True)
+    assert len(reduced.chain) > 1
+    assert (reduced.unit, reduced.residual_df) == (pytest.approx(plain.unit), plain.residual_df)
+
+
+@pytest.mark.parametrize("lost", [0, 9])
+@pytest.mark.parametrize("formula", ["y ~ t + (1|day/run) + (1|k)", "y ~ t + (t|day/run) + (1|k)"])
+def test_a_chain_is_chosen_and_its_like_siblings_are_pooled(formula, lost):
+    rng = np.random.default_rng(11)
+    day, run, t = np.indices((14, 3, 3)).reshape(3, -1)
+    table = pd.DataFrame({"day": day, "run": run, "t": t, "k": rng.integers(0, 3, 126)})
+    table = table.assign(y=rng.normal(size=126)).sample(126 - lost, random_state=1)
+    data = check_density(formula, table, "default", "auto", rng).data
+    assert data["m"] == 3 + 2 + 1
+    assert lost or data["K"] == 2
 
 
 def test_the_default_for_uncorrelated_terms_knows_the_noise_in_a_lots_own_line():

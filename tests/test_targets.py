@@ -8,7 +8,7 @@ from dense import full_matrices, random_table, term_matrix
 from scipy import sparse
 
 import bayestol_stan as bt
-from bayestol_stan.sampling import effect_store
+from bayestol_stan.sampling import effect_store, routes
 from bayestol_stan.sampling.draws import Draws
 from bayestol_stan.sampling.effects import conditional_effects
 
@@ -93,6 +93,20 @@ def test_the_true_value_of_a_given_batch_gets_a_credible_interval():
     ],
 )
 def test_effects_match_the_dense_conditional_distribution(formula):
+    check_effects(formula)
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ x + (1|a/b/c) + (x|k)", "y ~ w + (w|a/b)", "y ~ x + (1|c) + (x||a) + (1|k)"]
+)
+def test_the_effects_of_a_nested_chain_match_too(formula, monkeypatch):
+    monkeypatch.setattr(
+        routes, "cheapest_chain", lambda standard: (max(routes.nested_chains(standard), key=len), 0)
+    )
+    assert len(check_effects(formula).chain) > 1
+
+
+def check_effects(formula):
     fit = quick_fit(formula, random_table(np.random.default_rng(1)), draws=10, chains=1)
     design, draws, count = fit._posterior.design, fit._posterior.draws, 20_000
     V, D = full_matrices(design, [root[0, 0] @ root[0, 0].T for root in draws.roots])
@@ -121,6 +135,7 @@ def test_effects_match_the_dense_conditional_distribution(formula):
     np.testing.assert_allclose(
         joined(None, {t: t.codes[7] for t in design.terms})[0], mean[of_one_row], atol=1e-9
     )
+    return fit._posterior.effects.reduced
 
 
 def test_a_large_design_draws_only_what_is_asked_for(monkeypatch):

@@ -14,6 +14,7 @@ from ..model.standard import standardise
 from .draws import Draws
 from .effects import conditional_effects
 from .elimination import Elimination, eliminate
+from .routes import reduce_for
 
 KEPT_VALUES = 10_000_000
 
@@ -26,12 +27,16 @@ class EffectStore:
     draws: Draws
     seed: int
     kept: dict[RandomTerm, Floats] | None = None
+    keeps_dense_block: bool = False  # so that a fit saved in format 1 draws the effects that it drew then
+    _drawn: dict[Any, dict[RandomTerm, Floats]] = field(default_factory=dict, init=False)
     _means: dict[Any, dict[RandomTerm, Floats]] = field(default_factory=dict, init=False)
 
     @cached_property
     def reduced(self) -> Elimination:
         standard = standardise(self.design)
-        return eliminate(standard, keep_others=not standard.is_nested)
+        if self.keeps_dense_block:
+            return eliminate(standard, keep_others=not standard.is_nested)
+        return reduce_for(standard, "auto")[1]
 
     @property
     def per_draw(self) -> int:
@@ -51,8 +56,12 @@ class EffectStore:
             return {}
         if (kept := self.all()) is not None:
             return {term: kept[term][:, :, level] for term, level in levels.items()}
-        effects = conditional_effects(self.reduced, self.draws, np.random.default_rng([self.seed, 1]), levels)
-        return {term: values[:, :, 0] for term, values in effects.items()}
+        key = tuple(levels.items())
+        if key not in self._drawn:
+            rng = np.random.default_rng([self.seed, 1])
+            effects = conditional_effects(self.reduced, self.draws, rng, levels)
+            self._drawn = {key: {term: values[:, :, 0] for term, values in effects.items()}}
+        return self._drawn[key]
 
     def means_at(self, levels: dict[RandomTerm, int]) -> dict[RandomTerm, Floats]:
         """As `at`, but E(effect | variances, y). With few levels the effects themselves have no mean."""

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Integers, chunks
 from ..model.design import RandomTerm
+from .chain_effects import chain_solver
 from .draws import Draws
+from .effect_parts import DenseBlock, Noise, Solver, by_term, first_effects, first_levels, joint_root
 from .elimination import Elimination
-from .general import precision_entries
 from .nested import innermost_means, parent_codes
-
-# Takes weights that turn [X y] into a residual (draw, p + 1), each term's root of G, and a source of
-# residual-sized noise. Gives each term's effects as (draw, level, coefficient), all in standard units.
-Noise = Callable[..., Floats]
-Solver = Callable[[Floats, list[Floats], Noise], list[Floats]]
 
 
 def conditional_effects(
@@ -34,8 +30,7 @@ def conditional_effects(
     if not standard.terms:
         return {}
     terms = [term.term for term in standard.terms]
-    as_tree = len(terms) > standard.first and not reduced.others
-    solve, values_each = (_tree_solver if as_tree else _block_solver)(reduced, only)
+    solve, values_each = _solver(reduced, only)
     sigma = draws.sigma.reshape(-1)
     beta = draws.beta.reshape(len(sigma), -1)
     roots = dict(zip(standard.design.terms, draws.roots, strict=True))
@@ -58,48 +53,31 @@ def conditional_effects(
     return {term: values.reshape(*draws.sigma.shape, *values.shape[1:]) for term, values in result.items()}
 
 
+def _solver(reduced: Elimination, only: Mapping[RandomTerm, int] | None) -> tuple[Solver, int]:
+    """Also returns how many values it holds for each draw."""
+    if len(reduced.chain) > 1:
+        return chain_solver(reduced, only)
+    if len(reduced.standard.terms) > reduced.standard.first and not reduced.others:
+        return _tree_solver(reduced, only)
+    return _block_solver(reduced, only)
+
+
 def _block_solver(reduced: Elimination, only: Mapping[RandomTerm, int] | None) -> tuple[Solver, int]:
     """The dense block first, with the first grouping integrated out; then that grouping given the rest."""
     standard, others = reduced.standard, reduced.others
-    first, q = standard.first, reduced.R.shape[1]
-    chosen = [only.get(term.term, 0) for term in standard.terms] if only else []
-    levels = np.array(chosen[:1]) if only else np.arange(len(reduced.classes))
-    classes, class_of = np.unique(reduced.classes[levels], return_inverse=True)
+    q = reduced.R.shape[1]
+    levels = first_levels(reduced, only)
     C, C_other = reduced.C[levels], [block[levels] for block in reduced.C_other]
-    between = reduced.between()[:, :, :others] if others else np.zeros(0)
-    entries = precision_entries(standard, others)
-
-    def dense_effects(weights: Floats, L: Floats, noise: Noise) -> Floats:
-        seen = reduced.R @ L[:, None, :q, :q]
-        inverses = np.linalg.inv(np.eye(q) + seen @ seen.mT)[(..., *np.tril_indices(q))]
-        W = reduced.within[:others] + np.tensordot(inverses.mT, between, 2)
-        root_precision = np.linalg.inv(L)
-        precision = np.pad((root_precision.mT @ root_precision).reshape(len(L), -1), ((0, 0), (1, 0)))
-        precision = W[..., :others] + precision[:, entries]
-        shift = W[..., others:] @ weights[..., None] + np.linalg.cholesky(precision) @ noise(others, 1)
-        return np.linalg.solve(precision, shift)[..., 0]
+    dense_block = DenseBlock(reduced) if others else None
 
     def solve(weights: Floats, roots: list[Floats], noise: Noise) -> list[Floats]:
-        L = np.zeros((len(weights), standard.spans[-1].stop, standard.spans[-1].stop))
-        for root, span in zip(roots, standard.spans, strict=True):
-            L[:, span, span] = root
-        residual, effects = np.tensordot(weights, C, (1, 2)), []
-        if others:
-            dense, start = dense_effects(weights, L, noise), 0
+        L = joint_root(standard, roots)
+        residual, effects = np.tensordot(weights, C, (1, 2)), {}
+        if dense_block:
+            dense = dense_block.effects(weights, L, noise)
             residual -= np.stack([(block @ dense.T).T for block in C_other], axis=-1)
-            for t, term in enumerate(standard.terms[first:], start=first):
-                count = len(term.term.levels) * term.term.size
-                values = dense[:, start : start + count].reshape(len(dense), -1, term.term.size)
-                effects.append(values[:, [chosen[t]]] if only else values)
-                start += count
-        own = L[:, None, :q, :q]
-        seen = reduced.R[classes] @ own
-        factor = np.linalg.inv(np.linalg.cholesky(np.eye(q) + seen.mT @ seen))
-        standardised = np.einsum("dlij,dlj->dli", (factor @ seen.mT)[:, class_of], residual)
-        values = np.einsum(
-            "dlij,dlj->dli", (own @ factor.mT)[:, class_of], standardised + noise(len(levels), q)
-        )
-        return [values[..., span] for span in standard.spans[:first]] + effects
+            effects = by_term(standard, reduced.dense, dense, only)
+        return [*first_effects(reduced, levels, residual, L, noise), *effects.values()]
 
     return solve, (len(levels) + (len(reduced.R) if others else 0)) * q * q + len(reduced.within) ** 2
 

@@ -8,31 +8,34 @@ import numpy as np
 
 from ..arrays import Integers
 from ..model.standard import StandardDesign
+from .chain import covariance_entries
 from .elimination import Elimination
 
 
 def general_data(reduced: Elimination) -> dict[str, Any]:
-    standard, R = reduced.standard, reduced.R
-    count, q = R.shape[:2]
-    m = len(reduced.within)
+    standard, (noise, count) = reduced.standard, reduced.noise()
+    q, m = noise.shape[1], len(reduced.within)
     a, b = np.tril_indices(q)
     lower = np.tril_indices(m)
+    rows, columns = covariance_entries(standard, reduced.chain)
     return {
         "T": len(standard.terms),
         "term_size": [term.term.size for term in standard.terms],
         "q": q,
         "place": _packed_places(q),
-        "K": count,
-        "count": np.bincount(reduced.classes).astype(float),
-        "identity": np.repeat((a == b).astype(float), count),
-        "noise_map": np.einsum("kec,ked->ekcd", R[:, a], R[:, b]).reshape(-1, q * q),
+        "K": len(count),
+        "count": count,
+        "E": len(rows),
+        "G_entry": columns * standard.spans[-1].stop + rows + 1,
+        "identity": np.repeat((a == b).astype(float), len(count)),
+        "noise_map": noise[:, a, b].swapaxes(0, 1).reshape(-1, len(rows)),
         "m": m,
         "within": reduced.within[lower],
-        "between": reduced.between()[..., lower[0], lower[1]].reshape(len(a) * count, -1).T,
+        "between": reduced.between()[..., lower[0], lower[1]].reshape(len(a) * len(count), -1).T,
         "dense_levels": [
-            len(term.term.levels) * (t >= standard.first) for t, term in enumerate(standard.terms)
+            len(term.term.levels) * (t in reduced.dense) for t, term in enumerate(standard.terms)
         ],
-        "precision_entry": precision_entries(standard, m)[lower] + 1,
+        "precision_entry": precision_entries(standard, m, reduced.dense)[lower] + 1,
         "unpack": _packed_places(m).ravel(),
     }
 
@@ -43,12 +46,16 @@ def _packed_places(size: int) -> Integers:
     return places
 
 
-def precision_entries(standard: StandardDesign, m: int) -> Integers:
-    """Where the inverse of G adds to the dense matrix: 1 + an index into it when flattened, or 0."""
+def precision_entries(standard: StandardDesign, m: int, dense: tuple[int, ...] | None = None) -> Integers:
+    """Where the inverse of G adds to the dense matrix: 1 + an index into it when flattened, or 0.
+
+    By default the `dense` terms are all those outside the first grouping.
+    """
     total = sum(term.term.size for term in standard.terms)
     places = 1 + np.arange(total * total).reshape(total, total)
     entries, start = np.zeros((m, m), int), 0
-    for term, span in list(zip(standard.terms, standard.spans, strict=True))[standard.first :]:
+    for t in range(standard.first, len(standard.terms)) if dense is None else dense:
+        term, span = standard.terms[t], standard.spans[t]
         block = np.kron(np.eye(len(term.term.levels), dtype=int), places[span, span])
         entries[start : start + len(block), start : start + len(block)] = block
         start += len(block)

@@ -14,7 +14,6 @@ from scipy import linalg
 
 from ..arguments import one_of
 from ..arrays import Floats
-from ..errors import InputError
 from ..model.design import Design
 from ..model.gaps import naming_dropped_rows
 from ..model.identifiability import check_confounding, check_counts, check_response
@@ -22,10 +21,11 @@ from ..model.priors import PriorsInForce
 from ..model.standard import standardise
 from .coordinates import Coordinates
 from .draws import Draws
-from .elimination import Elimination, eliminate
+from .elimination import Elimination
 from .general import general_data
 from .nested import nested_data
 from .oneway import oneway_data
+from .routes import reduce_for
 from .rowwise import RowwiseProblem, prepare_rowwise
 
 _LIKELIHOOD_DATA = {"oneway": oneway_data, "nested": nested_data, "general": general_data}
@@ -96,12 +96,7 @@ def prepare(
         standard = standardise(design)
         if not layout_checked:
             check_confounding(standard)
-    simplest = "general" if not standard.is_nested else "nested" if len(standard.terms) > 1 else "oneway"
-    if program == "auto" or (program == "general" and not design.terms):
-        program = simplest
-    elif program not in (simplest, "general"):
-        raise InputError(f"The {program} program cannot fit this design. Use program='auto' or {simplest!r}.")
-    reduced = eliminate(standard, keep_others=program == "general")
+    program, reduced = reduce_for(standard, program)
     coordinates = Coordinates(reduced, priors)
     data = {"N": len(design.y), "p": len(design.fixed_names)} | _LIKELIHOOD_DATA[program](reduced)
     return Problem(program, data | coordinates.data(program), reduced, coordinates)

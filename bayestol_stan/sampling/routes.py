@@ -1,0 +1,83 @@
+"""Choose from the design how its effects are dealt with: which program, and which terms it eliminates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from .. import limits
+from ..errors import InputError
+from ..model.standard import StandardDesign
+from .chain import Chain, Grouping, block_shape, chain_steps
+from .elimination import Elimination, eliminate, eliminate_chain, innermost_bases
+
+SMALL_DENSE_BLOCK = 10  # effects, so few that no other route could gain much
+
+
+def reduce_for(standard: StandardDesign, program: str) -> tuple[str, Elimination]:
+    """The program that "auto" stands for, or else the one asked for, and the data reduced for it."""
+    simplest = "general" if not standard.is_nested else "nested" if len(standard.terms) > 1 else "oneway"
+    if program == "auto" or (program == "general" and not standard.terms):
+        program = simplest
+    elif program not in (simplest, "general"):
+        raise InputError(f"The {program} program cannot fit this design. Use program='auto' or {simplest!r}.")
+    if program != "general":
+        return program, eliminate(standard, keep_others=False)
+    chain, _ = cheapest_chain(standard)
+    return program, eliminate_chain(standard, chain, outside(standard, chain))
+
+
+def outside(standard: StandardDesign, chain: Chain) -> tuple[int, ...]:
+    return tuple(t for t in range(len(standard.terms)) if not any(t in grouping for grouping in chain))
+
+
+def cheapest_chain(standard: StandardDesign) -> tuple[Chain, float]:
+    """The groupings for general.stan to eliminate, and about how many nanoseconds a gradient then takes."""
+    best: Chain = (tuple(range(standard.first)),)
+    if _effects(standard, outside(standard, best)) <= SMALL_DENSE_BLOCK:
+        return best, 0.0
+    least = _gradient_cost(standard, best, math.inf)
+    for chain in nested_chains(standard):
+        if (cost := _gradient_cost(standard, chain, least)) < least:
+            best, least = chain, cost
+    return best, least
+
+
+def nested_chains(standard: StandardDesign) -> Iterator[Chain]:
+    """Every run of two groupings or more that climbs to the largest grouping that holds the last."""
+    terms = [term.term for term in standard.terms]
+    shared = {tuple(t for t, other in enumerate(terms) if other.has_grouping_of(term)) for term in terms}
+    groupings: list[Grouping] = sorted(
+        shared, key=lambda grouping: (-len(terms[grouping[0]].levels), grouping)
+    )
+    for innermost in groupings:
+        chain: Chain = (innermost,)
+        for grouping in groupings:
+            if terms[chain[-1][0]].is_inside(terms[grouping[0]]):
+                chain = (*chain, grouping)
+                yield chain
+
+
+def _effects(standard: StandardDesign, terms: tuple[int, ...]) -> int:
+    return sum(len(standard.terms[t].term.levels) * standard.terms[t].term.size for t in terms)
+
+
+def _gradient_cost(standard: StandardDesign, chain: Chain, to_beat: float) -> float:
+    """Fitted to timings of the embedded engine. Infinite for what the limits would refuse."""
+    dense = _effects(standard, outside(standard, chain))
+    m = dense + standard.X.shape[1] + 1
+    factoring = 0.2 * m**3 + 30 * m**2
+    if dense > limits.DENSE_BLOCK or factoring > to_beat:
+        return math.inf
+    classes, R, _ = innermost_bases(standard, chain)
+    count, q = R.shape[:2]
+    if len(chain) > 1:
+        steps = chain_steps(standard, chain, classes, R)
+        count, q = block_shape(steps)
+        if (len(classes) + sum(len(step.classes) for step in steps)) * q * m > limits.POOLED_VALUES:
+            return math.inf
+    entries = count * q * (q + 1) / 2
+    if entries * m * (m + 1) / 2 > limits.POOLED_VALUES:
+        return math.inf
+    sweeping = q**3 * (50 + 2 * count)
+    return float(factoring + sweeping + 0.7 * entries * (m * (m + 1) / 2 + R.shape[2]))
