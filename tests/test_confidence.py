@@ -142,19 +142,14 @@ def test_the_prior_and_the_nodes_give_stans_limits(formula):
         assert held.mean() == pytest.approx(level, abs=4 * np.sqrt(level * (1 - level) / 4000))
 
 
-@pytest.mark.parametrize(
-    ("sizes", "options", "exact", "level"),
-    [  # by quadrature on 60,000 data sets a point
-        (PAPER, {}, [0.987, 0.981, 0.974, 0.961, 0.950, 0.946, 0.946, 0.949], 0.955),
-        ((3,) * 12, TRUE_MEANS, [1.000, 0.968, 0.935, 0.933, 0.939, 0.945, 0.947, 0.950], 0.963),
-    ],
-)
-def test_exact_values(sizes, options, exact, level, rough, monkeypatch):
+def test_exact_values(rough, monkeypatch):
+    """By quadrature on 60,000 data sets a point. validation/calibrated.py gives three more curves."""
+    exact, level = [1.000, 0.993, 0.971, 0.944, 0.937, 0.939, 0.943, 0.949], 0.960
     monkeypatch.setattr(simulation, "_ERROR_SOUGHT", {1: 0.003})
-    (curve,) = confidence_curves(*asked(one_way(sizes), **options), 0.9, 0.95, "two-sided", 1)
+    (curve,) = confidence_curves(*asked(one_way(PAPER), **TRUE_MEANS), 0.9, 0.95, "two-sided", 1)
     places = (
         np.log1p([0.1, 1, 2, 4, 7, 12, 20, 100]),
-        np.log1p(curve.covariances[0].ravel() * stats.hmean(sizes)),
+        np.log1p(curve.covariances[0].ravel() * stats.hmean(PAPER)),
     )
     errors = np.hypot(np.interp(*places, curve.standard_error), 0.001)
     assert (np.abs(np.interp(*places, curve.confidence) - exact) < 3 * errors).all()
@@ -237,6 +232,13 @@ def test_refusals(formula, prior, options, reason):
         require_covered(
             design, prior, request.resolve(design)[0], request.confidence, request.center, request.method
         )
+
+
+@pytest.mark.parametrize(("part", "reason"), [("censoring", "censored or rounded"), ("spread", "with sigma")])
+def test_only_exact_values_with_one_variance_are_covered(part, reason):
+    design, prior, target, _ = asked(one_way(PAPER))
+    with pytest.raises(bt.InputError, match=f"{reason}.*Use calibrate"):
+        require_covered(replace(design, **{part: object()}), prior, target)
 
 
 def test_the_work_does_not_grow_with_like_levels():

@@ -44,6 +44,10 @@ def require_covered(
     if prior.name != "default":
         which = f"the {prior.name} prior" if prior.name == prior.preset else "stated priors"
         raise refusal(f"under {which} it depends on the true mean and scale, not only on the variance ratios")
+    if design.censoring is not None:
+        raise refusal("with censored or rounded values it depends on the true mean and scale too")
+    if design.spread is not None:
+        raise refusal("with sigma it depends on how the residual variance changes too")
     if ratios > MOST_RATIOS:
         raise refusal(
             f"the model has {ratios} variance ratios, counting correlations, and the most is {MOST_RATIOS}"
