@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from html import escape
@@ -13,6 +14,31 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NUMERIC = re.compile(r"[-+.\de%]*|-?inf")
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_IN_ASCII = {  # priors and checks keep these symbols in saved fits, JSON and pages
+    "∝ 1/σ": "proportional to 1/sd",
+    "∝ 1/sd": "proportional to 1/sd",
+    "σ₀²": "s0^2",
+    "σ₀": "s0",
+    "ν (typical value)": "nu (typical value)",
+    "τ (typical value)": "tau (typical value)",
+}
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return match[0].encode("unicode_escape").decode()
+
+
+def printable(line: str) -> str:
+    """One line for any terminal: our own symbols in ASCII, and whatever it cannot show or would obey escaped."""
+    for symbols, words in _IN_ASCII.items():
+        line = line.replace(symbols, words)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return _CONTROLS.sub(_escaped, line).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def text_lines(lines: Iterable[str]) -> str:
+    return "\n".join(map(printable, lines))
 
 
 def percent(share: float) -> str:
@@ -61,7 +87,7 @@ def text_table(frame: pd.DataFrame) -> str:
     """Numbers to the right of their columns, and words to the left."""
     columns = []
     for name, column in frame.items():
-        cells = [str(name), *map(_cell, column)]
+        cells = [printable(_cell(value)) for value in (str(name), *column)]
         width = max(map(len, cells))
         numeric = all(_NUMERIC.fullmatch(cell) for cell in cells[1:])
         columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
@@ -88,9 +114,11 @@ def csv_text(frame: pd.DataFrame) -> str:
     """CSV in which no text can become a spreadsheet formula."""
 
     def inert(value: object) -> object:
-        risky = isinstance(value, str) and (
-            value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r")
+        if not isinstance(value, str):
+            return value
+        lines = [_CONTROLS.sub(_escaped, line) for line in value.split("\n")]
+        return "\n".join(
+            f"'{line}" if line.lstrip().startswith(("=", "+", "-", "@")) else line for line in lines
         )
-        return f"'{value}" if risky else value
 
     return str(frame.astype(object).map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -13,6 +14,7 @@ from .diagnostics.battery import diagnose
 from .model.design import Design
 from .model.priors import Priors, PriorsInForce
 from .posterior import Posterior
+from .sampling.choice import passed_over
 from .sampling.effect_store import EffectStore
 from .sampling.nuts import Options, sample
 from .sampling.programs import prepare
@@ -34,6 +36,8 @@ def infer(
         diagnostics = diagnose(
             problem.reduced, priors, draws, statistics, options.threads or available_cores()
         )
+    if options.engine == "auto" and settings.engine == "embedded":
+        design = replace(design, notes=(*design.notes, *passed_over()))
     return Posterior(
         design=design,
         prior=prior,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .diagnostics.results import Diagnostics
+from .diagnostics.trend import spread_notes
 from .future.covariates import Covariates
 from .future.extrapolation import extrapolation_notes
 from .future.target import Target
@@ -46,6 +47,8 @@ class Posterior:
         notes = [*design.notes, *design_notes(design)]
         if design.censoring:
             notes += design.censoring.notes()
+        if design.spread:
+            notes += spread_notes(design.spread, self.draws)
         if design.log_base:
             notes.append(
                 f"The model is for {design.response}. Limits and specifications are in the original units of "

@@ -13,14 +13,14 @@ import bayestol_stan as bt
 from .settings import DATA_SETS, STUDIES, Setting
 
 RESULTS = Path(__file__).parent / "results"
-_PROGRESS = Path(__file__).parent / ".progress"
+PROGRESS = Path(__file__).parent / ".progress"
 CONTENT, CONFIDENCE = 0.90, 0.95
 
 
 def run_setting(setting: Setting) -> pd.DataFrame:
     repeat = "" if setting.data_sets == DATA_SETS else f" {setting.data_sets}"  # shares no data set
     seed = zlib.crc32(f"{setting.design} {setting.truth}{repeat}".encode())
-    _PROGRESS.mkdir(exist_ok=True)
+    PROGRESS.mkdir(exist_ok=True)
     study = bt.calibrate(
         setting.formula,
         setting.layout,
@@ -29,7 +29,7 @@ def run_setting(setting: Setting) -> pd.DataFrame:
         replicates=setting.data_sets,
         draws=1000,
         seed=seed,
-        checkpoint=_PROGRESS / f"{seed}.jsonl",
+        checkpoint=PROGRESS / f"{seed}.jsonl",
         progress=False,
         **setting.options,
     )

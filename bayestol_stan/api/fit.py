@@ -27,17 +27,16 @@ from ..intervals.conformance import Conformance
 from ..intervals.interval import Interval
 from ..intervals.population import Population
 from ..model.censoring import Reporting
-from ..model.columns import as_frame
 from ..model.design import build_design
 from ..model.formula import parse_formula
 from ..model.matrices import design_from_matrices
 from ..model.priors import Priors, as_priors
+from ..model.tables import model_table
 from ..posterior import Posterior
 from ..report.account import Account
 from ..sampling.nuts import Options, Settings
 from ..studies.calibration import Calibration, calibrate_posterior
 from ..studies.sensitivity import sensitivity_table
-from ..tables.reader import read_with_notes
 
 if TYPE_CHECKING:
     from ..report.plots import Plots
@@ -51,6 +50,7 @@ def fit(
     below: float | Mapping[Any, float] | None = None,
     above: float | Mapping[Any, float] | None = None,
     rounded: float | None = None,
+    wide: str | None = None,
     prior: str | Priors = "default",
     engine: str = "auto",
     chains: int = 4,
@@ -67,6 +67,8 @@ def fit(
     below, above: the limits of censored cells that do not state one, as {"<LOQ": 0.05}, or a number that the
         file writes for every result beyond it. Cells such as "<0.05" need neither.
     rounded: the step that the results were rounded to. Each is then fitted as an interval.
+    wide: for a table with a column of results for each time point or replicate, the name of what the columns
+        stand for. They are stacked under the response's name.
     prior: "default", the paper's "vanilla" or "px", or a `Priors`.
     engine: "cmdstan", "embedded", or "auto" for CmdStan where a usable one is installed.
     draws: for each chain. The default is 5,000, or 600 for a costly design with hundreds of levels in
@@ -81,10 +83,9 @@ def fit(
     """
     options, priors = Options(engine, chains, draws, seed, progress), as_priors(prior)
     parsed = parse_formula(formula, sigma)
-    notes: list[str] = []
-    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
-        data, notes = read_with_notes(data, labels=parsed.label_columns(), columns=parsed.columns())
-    design = build_design(parsed, as_frame(data, "the data"), notes, Reporting.of(below, above, rounded))
+    reporting = Reporting.of(below, above, rounded)
+    table, notes = model_table(data, [parsed], wide=wide)
+    design = build_design(parsed, table, notes, reporting)
     for note in design.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     return Fit(infer(design, priors, options, program))
@@ -139,8 +140,8 @@ class Fit:
 
     @property
     def data(self) -> pd.DataFrame:
-        """The rows and columns that were fitted."""
-        return self._posterior.design.table.to_frame()
+        """The rows and columns that were fitted. A censored result is text, such as "<0.05"."""
+        return self._posterior.design.to_frame()
 
     @property
     def dropped_rows(self) -> int:

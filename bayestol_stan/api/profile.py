@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import DataWarning
-from ..model.columns import as_frame
 from ..model.priors import Priors, as_priors
+from ..model.tables import model_table
 from ..report import profile_account
 from ..sampling.nuts import Options
 from ..studies.accuracy import Profile, Protocol, fit_profile
-from ..tables.reader import read_with_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,11 +51,8 @@ def accuracy_profile(
         as_priors(prior),
         protocol.whole_study,
     )
-    notes: list[str] = []
-    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
-        data, notes = read_with_notes(data, labels=formula.label_columns(), columns=formula.columns())
-    with warnings.catch_warnings():  # ArviZ, run in threads, can leave every warning switched off
-        profile = fit_profile(as_frame(data, "the data"), protocol, priors, options, notes)
+    table, notes = model_table(data, [formula])
+    profile = fit_profile(table, protocol, priors, options, notes)
     for note in profile.design.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     for level in profile.levels:

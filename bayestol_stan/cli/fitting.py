@@ -13,41 +13,38 @@ import pandas as pd
 from ..decisions.answer import Answer
 from ..decisions.question import Question, read_spec
 from ..decisions.request import Request
+from ..display import printable
 from ..errors import InputError, quoted
 from ..inference import infer
 from ..intervals.population import check_request
 from ..model.design import Design, build_design
 from ..model.formula import Formula, parse_formula
 from ..model.priors import Priors
+from ..model.tables import model_table
 from ..report.account import Account
 from ..report.groups import grouped_text
 from ..sampling.nuts import Options, seed_or_random
 from ..studies.groups import Group, answer_fully, answer_groups, split
 from ..tables.examples import dataset_names, dataset_path
-from ..tables.reader import read_with_notes
 from . import options
-from .output import print_json, write_csv
-from .records import answer_record, grouped_record
+from .output import print_json, write_tables
+from .records import answer_record, answer_sheets, grouped_record, grouped_sheets
 from .status import BAD_INPUT, UNRELIABLE
 
 
 def fit(arguments: Namespace) -> int:
     check_request(arguments.content, arguments.confidence, arguments.side, arguments.center, arguments.method)
     sampling = replace(Options(**options.sampling(arguments)), seed=seed_or_random(arguments.seed))
-    formula, by = parse_formula(arguments.formula), list(dict.fromkeys(arguments.by or ()))
+    formula, by = parse_formula(arguments.formula, arguments.sigma), list(dict.fromkeys(arguments.by or ()))
     for name in by:
         if name in formula.columns():
             raise InputError(
                 f"{quoted(name)} is constant within each group of --by. Remove it from the formula."
             )
-    options.check_outputs(arguments.data, arguments.csv, arguments.report, arguments.save)
     source, notes = _source(arguments.data)
-    table, doubts = read_with_notes(
-        source,
-        labels=formula.label_columns() + by,
-        columns=formula.columns() + by,
-        **options.reading(arguments),
-    )
+    table, doubts = model_table(source, [formula], by, wide=arguments.wide, **options.reading(arguments))
+    if not by:
+        options.check_outputs(arguments, arguments.data)
     _warn(doubts)
     if by:
         return _fit_groups(arguments, formula, table, by, sampling, notes + doubts)
@@ -59,7 +56,7 @@ def fit(arguments: Namespace) -> int:
 def show(arguments: Namespace) -> int:
     from ..storage.saved import load
 
-    options.check_outputs(arguments.file, arguments.csv, arguments.report)
+    options.check_outputs(arguments, arguments.file)
     posterior = load(arguments.file)
     return _present(answer_fully(posterior, _question(arguments, posterior.design)), arguments, None)
 
@@ -69,7 +66,7 @@ def _present(answer: Answer, arguments: Namespace, save: str | None) -> int:
         print_json(answer_record(answer))
     else:
         print(Account.of_answer(answer).as_text(), flush=True)
-    write_csv(answer.table(), arguments.csv)
+    write_tables(arguments, answer.table(), answer_sheets(answer))
     _write_files(answer, save, arguments.report)
     return 0 if answer.reliable else UNRELIABLE
 
@@ -83,11 +80,8 @@ def _fit_groups(
     notes: list[str],
 ) -> int:
     groups, label_notes = split(table, by)
-    files = [
-        [_suffixed(name, suffix) for name in (arguments.save, arguments.report)]
-        for suffix in _suffixes(groups)
-    ]
-    options.check_outputs(arguments.data, arguments.csv, *(name for pair in files for name in pair))
+    suffixes = _suffixes(groups)
+    options.check_outputs(arguments, arguments.data, suffixes)
     grouped = answer_groups(
         by,
         groups,
@@ -99,9 +93,12 @@ def _fit_groups(
         print_json(grouped_record(grouped))
     else:
         print(grouped_text(grouped), flush=True)
-    write_csv(grouped.table(), arguments.csv)
-    for group, (save, report) in zip(grouped.groups, files, strict=True):
+    write_tables(arguments, grouped.table(), grouped_sheets(grouped))
+    for group, suffix in zip(grouped.groups, suffixes, strict=True):
         if group.answer:
+            save, report = (
+                name and options.suffixed(name, suffix) for name in (arguments.save, arguments.report)
+            )
             _write_files(group.answer, save, report)
     if grouped.failed:
         print(f"bayestol: {len(grouped.failed)} of {len(groups)} groups gave no result.", file=sys.stderr)
@@ -122,7 +119,7 @@ def _write_files(answer: Answer, save: str | Path | None, report: str | Path | N
 
 def _warn(notes: list[str]) -> None:
     for note in notes:
-        print(f"Warning: {note}", file=sys.stderr)
+        print(printable(f"Warning: {note}"), file=sys.stderr)
 
 
 def _source(name: str) -> tuple[str | Path, list[str]]:
@@ -144,14 +141,10 @@ def _suffixes(groups: list[Group]) -> list[str]:
     return safe
 
 
-def _suffixed(name: str | None, suffix: str) -> Path | None:
-    return Path(name).with_stem(f"{Path(name).stem}-{suffix}") if name else None
-
-
 def _prepare(
     arguments: Namespace, formula: Formula, rows: pd.DataFrame, notes: list[str]
 ) -> tuple[Design, Question]:
-    design = build_design(formula, rows, notes)
+    design = build_design(formula, rows, notes, options.reporting(arguments))
     question = _question(arguments, design)
     _warn([note for note in design.notes if note not in notes])
     return design, question

@@ -2,36 +2,80 @@
 
 from __future__ import annotations
 
+import contextlib
+import errno
+import io
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
+from ..display import printable
 from ..errors import DataWarning, EngineError, InputError
 from .parser import build_parser
 from .status import BAD_INPUT, FAILED, INTERRUPTED
 
 
+class _Console(io.TextIOBase):
+    """A standard stream that shows any text, and whose failure waits until the files have been written."""
+
+    def __init__(self, stream: Any) -> None:
+        self.stream = stream
+        self.error: OSError | None = None
+
+    @property
+    def encoding(self) -> str:  # type: ignore[override]
+        return getattr(self.stream, "encoding", None) or "utf-8"
+
+    def isatty(self) -> bool:
+        return self.stream is not None and bool(self.stream.isatty())
+
+    def fileno(self) -> int:
+        return int(self.stream.fileno())
+
+    def write(self, text: str) -> int:
+        if self.stream is None:
+            self.error = OSError(errno.EBADF, "it is closed")
+        elif self.error is None:
+            try:
+                self.stream.write(text.encode(self.encoding, "backslashreplace").decode(self.encoding))
+                self.stream.flush()
+            except OSError as error:
+                self.error = error
+                # Otherwise Python would try the rest again as it exits, and print a complaint of its own.
+                with contextlib.suppress(OSError), open(os.devnull, "w") as nowhere:
+                    os.dup2(nowhere.fileno(), self.fileno())
+        return len(text)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy console cannot show every label
-            stream.reconfigure(errors="backslashreplace")
-    arguments = build_parser().parse_args(argv)
+    output: Any = _Console(sys.stdout)
+    messages: Any = _Console(sys.stderr)
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(messages):
+        status = _run(build_parser().parse_args(argv))
+        if output.error is None:
+            return status
+        _say(f"bayestol: Cannot write to standard output: {output.error.strerror}.")
+        return FAILED if isinstance(output.error, BrokenPipeError) else BAD_INPUT
+
+
+def _run(arguments: Namespace) -> int:
     module, function = arguments.command
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
-            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
-            status = getattr(import_module(f".{module}", __package__), function)(arguments)
-        sys.stdout.flush()
-        return int(status)
+            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            return int(getattr(import_module(f".{module}", __package__), function)(arguments))
     except (InputError, EngineError) as error:
-        print(f"bayestol: {error}", file=sys.stderr)
+        _say(f"bayestol: {error}")
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     except KeyboardInterrupt:
-        print("bayestol: stopped.", file=sys.stderr)
+        _say("bayestol: stopped.")
         return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILED
+
+
+def _say(message: str) -> None:
+    print(printable(message), file=sys.stderr)

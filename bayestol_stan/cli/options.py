@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..atomic import writable
+from ..atomic import CHECKPOINT, FIT, PAGE, TABLE, WORKBOOK, is_stream, writable
 from ..errors import InputError, quoted, unknown_name
+from ..model.censoring import Reporting
 from ..model.design import Design
+
+_OUTPUTS = {"csv": TABLE, "excel": WORKBOOK, "report": PAGE, "save": FIT, "checkpoint": CHECKPOINT}
 
 
 def _split(text: str, flag: str) -> tuple[str, str]:
@@ -84,18 +88,52 @@ def sampling(arguments: Namespace) -> dict[str, Any]:
     }
 
 
+def reporting(arguments: Namespace) -> Reporting:
+    return Reporting.of(
+        _marks(arguments.below, "--below"), _marks(arguments.above, "--above"), arguments.rounded
+    )
+
+
+def _marks(items: list[str] | None, flag: str) -> dict[str, float]:
+    """From CELL=LIMIT, or a number alone. The cell may itself hold an equals sign, as in <=LOQ."""
+    marks: dict[str, float] = {}
+    for item in items or ():
+        cell, sign, text = item.rpartition("=")
+        try:
+            limit = float(text)
+        except ValueError:
+            raise InputError(
+                f'{flag} takes a number, or CELL=LIMIT as in "<LOQ=0.05", not {quoted(item)}.'
+            ) from None
+        if marks.setdefault(cell if sign else text, limit) != limit:
+            raise InputError(f"{flag} names {quoted(cell)} twice. Keep one.")
+    return marks
+
+
 def reading(arguments: Namespace) -> dict[str, Any]:
     return {
         name: getattr(arguments, name) for name in ("sheet", "delimiter", "decimal", "encoding", "header_row")
     }
 
 
-def check_outputs(source: str | None, *outputs: str | Path | None) -> None:
-    """Before any work: each output can be written, and would replace neither the input nor another output."""
-    taken = {Path(source).expanduser().resolve()} if source else set()
-    for output in filter(None, outputs):
-        if (path := writable(output)) in taken:
-            raise InputError(
-                f"{output} is also the input or another output, and would be lost. Choose another name."
-            )
-        taken.add(path)
+def check_outputs(arguments: Namespace, source: str | None, suffixes: Sequence[str] = ()) -> None:
+    """Before any work: each output can be written, and would replace neither the input nor another output.
+
+    suffixes: those that --save and --report get, where each group has its own files.
+    """
+    taken = {os.path.realpath(os.path.expanduser(source))} if source else set()
+    for flag, kind in _OUTPUTS.items():
+        if not (name := getattr(arguments, flag, None)) or is_stream(name):
+            continue
+        per_group = suffixes and flag in ("save", "report")
+        for output in [suffixed(name, suffix) for suffix in suffixes] if per_group else [name]:
+            if (path := os.path.realpath(os.path.expanduser(output))) in taken:
+                raise InputError(
+                    f"{output} is also the input or another output, and would be lost. Choose another name."
+                )
+            writable(output, kind)
+            taken.add(path)
+
+
+def suffixed(name: str, suffix: str) -> str:
+    return name if is_stream(name) else str(Path(name).with_stem(f"{Path(name).stem}-{suffix}"))

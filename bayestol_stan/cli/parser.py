@@ -109,6 +109,21 @@ def _sampling(parser: argparse.ArgumentParser, engine: str) -> None:
     group.add_argument("--draws", type=int, metavar="N", help="for each chain")
 
 
+def _results(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("censored, rounded and unequally variable results")
+    for flag in ("--below", "--above"):
+        group.add_argument(
+            flag,
+            action="append",
+            metavar="CELL=LIMIT",
+            help=f"the limit that such cells lie {flag[2:]}, or a number that stands for results {flag[2:]} it",
+        )
+    group.add_argument("--rounded", type=float, metavar="STEP", help="results were rounded to this step")
+    group.add_argument(
+        "--sigma", metavar="TERMS", help="terms that the residual sd depends on, such as month"
+    )
+
+
 def _reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (each is detected unless given)")
     group.add_argument("--sheet", help="a workbook's sheet, by name or number")
@@ -122,6 +137,7 @@ def _output(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     group.add_argument("--csv", metavar="FILE", help="write the table of results")
+    group.add_argument("--excel", metavar="FILE", help="write the tables of results as a workbook")
     return group
 
 
@@ -148,8 +164,11 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     fit = command("fit", "fitting", "fit a model and print its tolerance interval")
-    fit.add_argument("data", help="a CSV, TSV, Excel or Parquet file, or - for standard input")
+    fit.add_argument("data", help="a CSV, Excel, Parquet or SAS file, or - for standard input")
     fit.add_argument("formula", help=_FORMULA)
+    fit.add_argument(
+        "--wide", metavar="NAME", help="stack a column for each time point or replicate, as NAME"
+    )
     fit.add_argument(
         "--by", action="append", metavar="COLUMN", help="one model for each level; repeat it for more columns"
     )
@@ -163,10 +182,11 @@ def build_parser() -> argparse.ArgumentParser:
         if sub is fit:
             output.add_argument("--save", metavar="FILE", help="save the fit as NetCDF")
     _sampling(fit, "auto")
+    _results(fit)
     _reading(fit)
 
     profile = command("profile", "profile", "give the accuracy profile of a method validation")
-    profile.add_argument("data", help="a CSV, TSV, Excel or Parquet file, or - for standard input")
+    profile.add_argument("data", help="a CSV, Excel, Parquet or SAS file, or - for standard input")
     group = profile.add_argument_group("the validation")
     for name, meaning in (
         ("found", "the result"),
@@ -200,6 +220,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     truth.add_argument("--coefficient", action="append", metavar="NAME=VALUE", help="zero unless given")
     _interval(calibrate)
+    _results(calibrate)
     _reading(calibrate)
 
     plan = command("plan", "studies", "compare numbers of batches and replicates")

@@ -6,13 +6,14 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+from ..display import printable
 from ..model.priors import Priors
+from ..model.tables import model_table
 from ..report import profile_account
 from ..sampling.nuts import Options
 from ..studies.accuracy import Profile, Protocol, fit_profile
-from ..tables.reader import read_with_notes
 from . import options
-from .output import print_json, write_csv
+from .output import print_json, write_tables
 from .status import BAD_INPUT, UNRELIABLE
 
 
@@ -26,25 +27,20 @@ def profile(arguments: Namespace) -> int:
         arguments.confidence,
     )
     sampling, formula = Options(**options.sampling(arguments)), protocol.whole_study
-    options.check_outputs(arguments.data, arguments.csv, arguments.report)
-    table, notes = read_with_notes(
-        arguments.data,
-        labels=formula.label_columns(),
-        columns=formula.columns(),
-        **options.reading(arguments),
-    )
+    options.check_outputs(arguments, arguments.data)
+    table, notes = model_table(arguments.data, [formula], **options.reading(arguments))
     result = fit_profile(table, protocol, Priors(arguments.prior), sampling, notes)
     for note in result.design.notes:
-        print(f"Warning: {note}", file=sys.stderr)
-    write_csv(result.table.assign(notes=" ".join(profile_account.notes(result))), arguments.csv)
-    if arguments.report:
-        from ..report.profile_page import write_profile_report
-
-        write_profile_report(result, arguments.report)
+        print(printable(f"Warning: {note}"), file=sys.stderr)
     if arguments.json:
         print_json(_record(result))
     else:
         print(profile_account.as_text(result))
+    write_tables(arguments, result.table.assign(notes=" ".join(profile_account.notes(result))))
+    if arguments.report:
+        from ..report.profile_page import write_profile_report
+
+        write_profile_report(result, arguments.report)
     if failed := [level for level in result.levels if level.error]:
         print(f"bayestol: {len(failed)} of {len(result.levels)} levels gave no result.", file=sys.stderr)
         return BAD_INPUT

@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
+import pandas as pd
+
 from ..decisions.answer import Answer
 from ..intervals.context import Result
+from ..report.account import Account
 from ..report.groups import overall_verdict
 from ..studies.groups import GroupedAnswer
 
@@ -51,6 +54,9 @@ def answer_record(answer: Answer) -> dict[str, Any]:
         "notes": answer.notes,
         "rows": len(design.y),
         "dropped_rows": len(design.dropped_rows),
+        "censored_rows": int(design.censoring.censored.sum()) if design.censoring else 0,
+        "rounded": design.censoring.step if design.censoring else None,
+        "sigma": design.spread.text if design.spread else None,
         "data_sha256": design.fingerprint(),
         "prior": posterior.prior.name,
         "priors": posterior.priors,
@@ -81,3 +87,28 @@ def grouped_record(grouped: GroupedAnswer) -> dict[str, Any]:
     if text := overall_verdict(grouped):
         record["verdict"] = {"passed": grouped.passed, "text": text}
     return {**record, "intervals": intervals, "groups": records}
+
+
+def answer_sheets(answer: Answer) -> dict[str, pd.DataFrame]:
+    """The tables that a workbook has besides the results."""
+    posterior, account, sheets = answer.posterior, Account.of_answer(answer), {}
+    if answer.shelf_life:
+        sheets["Shelf life"] = answer.shelf_life.to_frame()
+    if answer.question.components:
+        sheets["Variance components"] = answer.components().reset_index()
+    if answer.sensitivity is not None:
+        sheets["Sensitivity"] = answer.sensitivity.reset_index()
+    sheets["Parameters"] = posterior.summary().reset_index()
+    sheets["Checks"] = posterior.diagnostics.to_frame().reset_index()
+    words = [account.verdict, *account.heading, *account.headlines, *account.remarks]
+    sheets["In words"] = pd.DataFrame({"text": [text for text in words if text]})
+    return sheets
+
+
+def grouped_sheets(grouped: GroupedAnswer) -> dict[str, pd.DataFrame]:
+    each = [(group, answer_sheets(group.answer)) for group in grouped.groups if group.answer]
+    sheets = {}
+    for name in dict.fromkeys(name for _, own in each for name in own):
+        having = [(group, own[name]) for group, own in each if name in own]
+        sheets[name] = grouped.stacked([group for group, _ in having], [table for _, table in having])
+    return sheets

@@ -9,19 +9,20 @@ from typing import Any
 from ..display import text_table
 from ..studies import planning
 from ..studies.calibration import layout_design, run_calibration
-from ..studies.truth import Truth
+from ..studies.truth import Laboratory, Truth
 from . import options
-from .output import print_json, write_csv
+from .output import print_json, write_tables
 
 
 def calibrate(arguments: Namespace) -> int:
-    options.check_outputs(arguments.layout, arguments.csv, arguments.checkpoint)
-    design = layout_design(arguments.formula, arguments.layout, **options.reading(arguments))
+    options.check_outputs(arguments, arguments.layout)
+    design = layout_design(arguments.formula, arguments.layout, arguments.sigma, **options.reading(arguments))
     truth = Truth.stated(
         design,
         options.pairs(arguments.sd, "--sd", float),
         options.pairs(arguments.cov, "--cov", json.loads),
         options.pairs(arguments.coefficient, "--coefficient", float),
+        Laboratory.stated(design, options.reporting(arguments)),
     )
     intervals: dict[str, dict[str, Any]] = {arguments.side: {}}
     if arguments.classical:
@@ -38,17 +39,17 @@ def calibrate(arguments: Namespace) -> int:
         **options.sampling(arguments),
         **options.interval(arguments, design),
     )
-    write_csv(result.to_frame().assign(failed=result.failed, unreliable=result.unreliable), arguments.csv)
     if arguments.json:
         counts = ("replicates", "failed", "unreliable", "errors", "seed", "engine", "engine_version")
         print_json({"intervals": result.to_frame()} | {name: getattr(result, name) for name in counts})
     else:
         print(result)
+    write_tables(arguments, result.to_frame().assign(failed=result.failed, unreliable=result.unreliable))
     return 0
 
 
 def plan(arguments: Namespace) -> int:
-    options.check_outputs(None, arguments.csv)
+    options.check_outputs(arguments, None)
     lower, upper = arguments.spec or (None, None)
     table = planning.plan(
         arguments.batches,
@@ -62,11 +63,11 @@ def plan(arguments: Namespace) -> int:
         **options.sampling(arguments),
         **options.levels(arguments),
     )
-    write_csv(table, arguments.csv)
     if arguments.json:
         print_json({"designs": table} | table.attrs)
     else:
         print(text_table(table))
         origin = "seed {seed}, {engine_version}".format(**table.attrs)
         print(f"{arguments.simulations:,} data sets for each design ({origin}).")
+    write_tables(arguments, table)
     return 0

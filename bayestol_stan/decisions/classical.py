@@ -17,6 +17,11 @@ from ..posterior import Posterior
 
 
 def check_classical(design: Design, side: str, center: Any, target: dict[str, Any]) -> None:
+    if not design.is_plain:
+        raise InputError(
+            "The classical MLS interval has no form for censored or rounded results, or unequal variances. "
+            "Use the Bayesian interval."
+        )
     one_way = len(design.terms) == 1 and design.terms[0].is_intercept and (design.U == 1).all()
     if not one_way or side != "two-sided" or center != "mean" or any(v is not None for v in target.values()):
         raise InputError(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checks import Check
-from ..display import html_lines
+from ..display import html_lines, text_lines
 from ..errors import InputError
 
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ class Result:
         return [*sentences, *self.warnings, *(f"Note: {note}" for note in self.notes)]
 
     def __repr__(self) -> str:
-        return "\n".join(self._lines())
+        return text_lines(self._lines())
 
     def _repr_html_(self) -> str:
         return html_lines(self._lines())

@@ -13,6 +13,7 @@ import numpy as np
 from .. import limits
 from ..arguments import SIDES, finite_array, one_of, probability, real_number, specification
 from ..arrays import Floats, chunks
+from ..display import printable
 from ..errors import InputError
 from ..progress import progress_bar
 from . import solvers
@@ -101,7 +102,7 @@ class Population:
 
     def _all(self, name: str) -> Floats:
         shape = self._source.shape
-        limits.require_at_most(math.prod(shape), limits.STORED_VALUES, "draws × rows", "Ask for fewer rows.")
+        limits.require_at_most(math.prod(shape), limits.STORED_VALUES, "draws x rows", "Ask for fewer rows.")
         return np.moveaxis(getattr(self._source.block(slice(None)), name), 0, -1).reshape(shape)
 
     @property
@@ -208,7 +209,7 @@ class Population:
         return outside_and_ppk(self.nu, self.tau, lower, upper)
 
     def __repr__(self) -> str:
-        return f"<Population of {self.context.subject}: draws of shape {self._source.shape}>"
+        return printable(f"<Population of {self.context.subject}: draws of shape {self._source.shape}>")
 
 
 def _far_side(block: Block, side: str) -> Floats:

@@ -166,6 +166,17 @@ class Design:
         """The data in the units of the limits."""
         return self.table.numbers[self.quantity] if self.log_base else self.y
 
+    def to_frame(self) -> pd.DataFrame:
+        frame = self.table.to_frame()
+        if self.censoring:
+            cells = np.where(
+                self.censoring.censored, np.array(self.censoring.cells(), object), self.censoring.values
+            )
+            frame[next(self.censoring.response.columns())] = (
+                cells if self.censoring.censored.any() else self.censoring.values
+            )
+        return frame
+
     def fingerprint(self) -> str:
         """SHA-256 of the values that were fitted, whatever file they came from."""
         digest = hashlib.sha256()

@@ -111,7 +111,7 @@ class Encoder:
         remedy = "Make a factor with many levels a random term, as in (1|g), or use fewer interactions."
         limits.require_at_most(max(widths), limits.FIXED_COLUMNS, "columns in one term", remedy)
         limits.require_at_most(sum(widths), 8 * limits.FIXED_COLUMNS, "combinations of factor levels", remedy)
-        limits.require_at_most(rows * sum(widths), limits.DESIGN_CELLS, "rows × model columns", remedy)
+        limits.require_at_most(rows * sum(widths), limits.DESIGN_CELLS, "rows x model columns", remedy)
 
     def _codes(self, factor: Expression, table: Table) -> Any:
         given, known = table.labels[_column_of(factor)], self.levels[factor.text]

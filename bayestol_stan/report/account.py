@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..decisions.answer import Answer
-from ..display import earned, html_lines, html_table, text_table
+from ..display import earned, html_lines, html_table, printable, text_lines, text_table
+from ..model.design import Design
 from ..posterior import Posterior
 from .digits import limit_table, sensitivity_table, shelf_life_table
 
@@ -23,7 +24,7 @@ class Exhibit:
     remarks: list[str] = field(default_factory=list)
 
     def as_text(self) -> str:
-        return "\n".join([f"{self.title}:", text_table(self.table), *self.remarks])
+        return "\n".join([f"{self.title}:", text_table(self.table), *map(printable, self.remarks)])
 
     def as_html(self) -> str:
         return html_lines([f"{self.title}:"]) + html_table(self.table) + html_lines(self.remarks)
@@ -79,7 +80,7 @@ class Account:
         texts = []
         for block in self._blocks():
             if isinstance(block, list):
-                texts.append("\n".join(block))
+                texts.append(text_lines(block))
             else:
                 texts.append(block.as_text() if isinstance(block, Exhibit) else text_table(block))
         return "\n\n".join(texts)
@@ -94,12 +95,16 @@ class Account:
         return "".join(parts)
 
 
+def describe_model(design: Design) -> str:
+    return f"{design.formula}, with sigma {design.spread.text}" if design.spread else design.formula
+
+
 def _heading(posterior: Posterior) -> list[str]:
     design, settings = posterior.design, posterior.settings
     levels = {term.group: len(term.levels) for term in design.terms}
     sizes = [f"{len(design.y):,} rows", *(f"{count:,} levels of {group}" for group, count in levels.items())]
     return [
-        f"Model: {design.formula} ({', '.join(sizes)})",
+        f"Model: {describe_model(design)} ({', '.join(sizes)})",
         f"Engine: {settings.engine} ({settings.engine_version}, {settings.program}.stan, "
         f"{settings.chains} x {settings.draws:,} draws, seed {settings.seed})",
     ]

@@ -12,6 +12,7 @@ from ..arrays import Floats, Integers
 from ..decisions.shelf_life import ShelfLife, life_text
 from ..display import percent
 from ..intervals.interval import Interval, limit_texts
+from ..model.censoring import ABOVE, BELOW
 from ..model.design import Design, RandomTerm
 from .style import BLUE, GREY, LOT_COLOURS, LOT_MARKERS, MOST_POINTS, VERMILION, finish, literal, named
 
@@ -60,14 +61,16 @@ def by_batch(
     term, rows = _batches(design), _shown_rows(design)
     many = len(rows) > 500
     position = term.codes[rows] + 0.3 * ((rows * 0.618034) % 1 - 0.5) if term else rows + 1.0
-    ax.plot(
+    _points(
+        ax,
+        design,
         position,
         values[rows],
+        rows,
         "o",
         color=GREY,
         alpha=0.4 if many else 0.7,
         markersize=2 if many else 5,
-        markeredgewidth=0,
         **named(_data_label(design, rows) + (", adjusted to these covariates" if shift.any() else "")),
     )
     limits = [float(np.ravel(limit)[0]) for limit in (interval.lower, interval.upper)]
@@ -110,7 +113,18 @@ def _lots_over_time(ax: Axes, design: Design, times: Floats, rows: Integers) -> 
     if term is None or len(term.levels) > _MOST_LOTS_JOINED or len(rows) > MOST_POINTS:
         shown = np.intersect1d(rows, _shown_rows(design))
         label = named(_data_label(design, shown))
-        _points(ax, design, times[shown], shown, "o", color=GREY, markersize=2.5, alpha=0.4, **label)
+        _points(
+            ax,
+            design,
+            times[shown],
+            design.observed[shown],
+            shown,
+            "o",
+            color=GREY,
+            markersize=2.5,
+            alpha=0.4,
+            **label,
+        )
         return
     few = len(term.levels) <= _MOST_LOTS_NAMED
     for count, code in enumerate(np.unique(term.codes[rows])):
@@ -125,11 +139,26 @@ def _lots_over_time(ax: Axes, design: Design, times: Floats, rows: Integers) -> 
         else:
             marker, size = "o", 2.5
             label = named(f"Data, by {term.group}") if count == 0 else {}
-        _points(ax, design, times[own], own, marker, color=colour, markersize=size, **label)
+        _points(
+            ax, design, times[own], design.observed[own], own, marker, color=colour, markersize=size, **label
+        )
 
 
-def _points(ax: Axes, design: Design, x: Floats, rows: Integers, marker: str, **style: Any) -> None:
-    ax.plot(x, design.observed[rows], marker, **style)
+def _points(
+    ax: Axes, design: Design, x: Floats, y: Floats, rows: Integers, marker: str, **style: Any
+) -> None:
+    """A censored result is an open triangle at its limit, pointing to where the value lies."""
+    sides = design.censoring.sides[rows] if design.censoring else np.zeros(len(rows), int)
+    ax.plot(x[sides == 0], y[sides == 0], marker, markeredgewidth=0, **style)
+    for side, pointer, words in ((BELOW, "v", "Below this limit"), (ABOVE, "^", "Above this limit")):
+        if (sides == side).any():
+            label = {} if any(line.get_label() == words for line in ax.lines) else named(words)
+            open_style = {
+                "color": style["color"],
+                "markerfacecolor": "none",
+                "markersize": style["markersize"] + 3,
+            }
+            ax.plot(x[sides == side], y[sides == side], pointer, **open_style, **label)
 
 
 def band(

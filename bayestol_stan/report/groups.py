@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..display import percent, text_table
+from ..display import percent, printable, text_lines, text_table
 from ..intervals.interval import describe_kind
 from ..studies.groups import GroupedAnswer
-from .account import Account
+from .account import Account, describe_model
 from .digits import limit_table
 
 
@@ -34,7 +34,7 @@ def overall_verdict(grouped: GroupedAnswer) -> str | None:
 
 
 def grouped_text(grouped: GroupedAnswer) -> str:
-    blocks = [verdict] if (verdict := overall_verdict(grouped)) else []
+    blocks = [printable(verdict)] if (verdict := overall_verdict(grouped)) else []
     if grouped.answers:
         blocks += [_heading(grouped), _limits(grouped)]
     for group in grouped.groups:
@@ -43,22 +43,25 @@ def grouped_text(grouped: GroupedAnswer) -> str:
             lines = [account.verdict] if account.verdict else []
             if life := group.answer.shelf_life:
                 lines.append(life.headline())
-            lines += [*account.remarks, *(exhibit.as_text() for exhibit in account.exhibits)]
+            lines += account.remarks
+            tables = [exhibit.as_text() for exhibit in account.exhibits]
         else:
-            lines = [f"No result: {group.error}"]
-        if lines:
-            blocks.append("\n".join([group.title, *lines]))
+            lines, tables = [f"No result: {group.error}"], []
+        if lines or tables:
+            blocks.append("\n".join([text_lines([group.title, *lines]), *tables]))
     return "\n\n".join(blocks)
 
 
 def _heading(grouped: GroupedAnswer) -> str:
     first = grouped.answers[0]
     interval, settings, request = first.interval, first.posterior.settings, first.question.request
-    return (
-        f"Model: {first.posterior.design.formula}, for each {' and '.join(grouped.by)} "
-        f"({settings.engine_version}, seed {settings.seed})\n"
-        f"Each row: with {percent(request.confidence)} confidence, at least {percent(request.content)} of "
-        f"{interval.context.subject} lie within the limits ({describe_kind(interval)})."
+    return text_lines(
+        [
+            f"Model: {describe_model(first.posterior.design)}, for each {' and '.join(grouped.by)} "
+            f"({settings.engine_version}, seed {settings.seed})",
+            f"Each row: with {percent(request.confidence)} confidence, at least {percent(request.content)} of "
+            f"{interval.context.subject} lie within the limits ({describe_kind(interval)}).",
+        ]
     )
 
 

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..atomic import writable, write_text
+from ..atomic import PAGE, writable, write_text
 from ..decisions.answer import Answer
 from ..decisions.request import Request
 from ..display import exactly, html_table, percent, significant
 from ..intervals.interval import describe_specification
 from ..model.design import Design
-from .account import Account, Exhibit
+from .account import Account, Exhibit, describe_model
 from .page import png, render
 from .plots import Plots, band_plot
 
@@ -34,12 +34,12 @@ _HEADINGS = {
 
 
 def write_report(answer: Answer, path: str | os.PathLike[str], title: str | None = None) -> None:
-    writable(path)
+    writable(path, PAGE)
     posterior, design, account = answer.posterior, answer.posterior.design, Account.of_answer(answer)
     page = render(
         "fit.html",
         title=title or f"{'Shelf life' if answer.shelf_life else 'Tolerance interval'} for {design.quantity}",
-        formula=design.formula,
+        formula=describe_model(design),
         account=account,
         limits=[exhibit_html(exhibit) for exhibit in account.limits],
         data=_data_listing(design),
@@ -51,7 +51,7 @@ def write_report(answer: Answer, path: str | os.PathLike[str], title: str | None
         convergence=html_table(_convergence_table(answer)),
         record=_record(answer),
     )
-    write_text(path, page)
+    write_text(path, page, PAGE)
 
 
 def exhibit_html(exhibit: Exhibit) -> str:
@@ -122,7 +122,7 @@ def _figures(answer: Answer) -> Iterator[tuple[str, str]]:
 def _data_listing(design: Design) -> str | None:
     if len(design.y) > _MOST_ROWS_LISTED:
         return None
-    frame = design.table.to_frame().astype(object)
+    frame = design.to_frame().astype(object)
     frame = frame.map(lambda cell: exactly(cell) if isinstance(cell, float) else cell)
     return html_table(frame.reset_index(names=frame.index.name or "index", allow_duplicates=True))
 
@@ -171,8 +171,9 @@ def _record(answer: Answer) -> dict[str, str]:
         f"{name} {value}" for name, value in request.target.items() if value is not None and name != "newdata"
     )
     return {
-        "Formula": design.formula,
+        "Formula": describe_model(design),
         "Rows fitted": f"{len(design.y):,}",
+        "Censored or rounded": " ".join(design.censoring.notes()) if design.censoring else "none",
         "Rows dropped": f"{len(design.dropped_rows):,} ({dropped})" if dropped else "none",
         "SHA-256 of the fitted values": design.fingerprint(),
         "Interval": ", ".join(

@@ -6,7 +6,7 @@ import os
 
 import pandas as pd
 
-from ..atomic import writable, write_text
+from ..atomic import PAGE, writable, write_text
 from ..display import html_table
 from ..studies.accuracy import Profile
 from . import profile_account
@@ -15,7 +15,7 @@ from .profile_plot import profile_plot
 
 
 def write_profile_report(profile: Profile, path: str | os.PathLike[str], title: str | None = None) -> None:
-    writable(path)
+    writable(path, PAGE)
     page = render(
         "profile.html",
         title=title or f"Accuracy profile for {profile.protocol.found}",
@@ -29,7 +29,7 @@ def write_profile_report(profile: Profile, path: str | os.PathLike[str], title: 
         checks=html_table(_check_table(profile)),
         record=_record(profile),
     )
-    write_text(path, page)
+    write_text(path, page, PAGE)
 
 
 def _check_table(profile: Profile) -> pd.DataFrame:

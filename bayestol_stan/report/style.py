@@ -23,7 +23,7 @@ BLUE, VERMILION, GREEN, SKY, ORANGE, PURPLE, GREY = (
     "#555555",
 )
 LOT_COLOURS = (ORANGE, GREEN, PURPLE, SKY, "black", GREY)
-LOT_MARKERS = "os^Dv"
+LOT_MARKERS = "osDPX"  # triangles mark censored results
 MOST_POINTS = 5000
 
 

@@ -6,7 +6,7 @@ import warnings
 
 from ..arguments import one_of
 from ..errors import EngineError, InputError
-from .cmdstan import CmdStan
+from .cmdstan import CmdStan, is_installed
 from .engine import Engine
 
 ENGINES = ("auto", "cmdstan", "embedded")
@@ -30,3 +30,13 @@ def choose_engine(name: str, program: str) -> Engine:
     from .embedded import Embedded  # loads Stan's library, so only when it is needed
 
     return Embedded()
+
+
+def passed_over() -> list[str]:
+    """A note on why "auto" does not use a CmdStan that is installed, if so."""
+    try:
+        if is_installed():
+            CmdStan()
+    except InputError as error:
+        return [f"The embedded engine was used in place of the installed CmdStan. {error}"]
+    return []

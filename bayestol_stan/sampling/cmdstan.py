@@ -36,14 +36,18 @@ def cache_folder() -> Path:
     return Path(os.environ.get("BAYESTOL_CACHE") or platformdirs.user_cache_path("bayestol-stan"))
 
 
+def is_installed() -> bool:
+    """These are the two places where cmdstanpy looks. Checking them first spares its slow import."""
+    return bool(os.environ.get("CMDSTAN")) or os.path.isdir(os.path.expanduser("~/.cmdstan"))
+
+
 class CmdStan:
     """Raises InputError where no usable CmdStan is installed."""
 
     name = "cmdstan"
 
     def __init__(self) -> None:
-        # These are the two places where cmdstanpy looks. Checking them first spares its slow import.
-        if not os.environ.get("CMDSTAN") and not os.path.isdir(os.path.expanduser("~/.cmdstan")):
+        if not is_installed():
             raise InputError(f"CmdStan is not installed. {_INSTALL}")
         import cmdstanpy
 
@@ -55,11 +59,14 @@ class CmdStan:
         release = re.search(r"CMDSTAN_VERSION := ((\d+)\.(\d+)\S*)", makefile)
         if not release or not (self.home / "bin" / f"stanc{_SUFFIX}").exists():
             raise InputError(f"The CmdStan in {self.home} is incomplete or has not been built. {_INSTALL}")
-        oldest = (2, 35) if cmdstanpy.__version__.startswith("1.") else (2, 37)
-        if (int(release[2]), int(release[3])) < oldest:
+        number = int(release[2]), int(release[3])
+        if number < (2, 35):
+            raise InputError(f"CmdStan {release[1]} is too old: this package needs 2.35 or later. {_INSTALL}")
+        if number < (2, 37) and not cmdstanpy.__version__.startswith("1."):
             raise InputError(
-                f"CmdStan {release[1]} is too old: cmdstanpy 2 needs 2.37 or later, and with cmdstanpy 1.3 this "
-                f"package needs 2.35 or later. You have cmdstanpy {cmdstanpy.__version__}. {_INSTALL}"
+                f"CmdStan {release[1]} is too old for cmdstanpy {cmdstanpy.__version__}, which needs 2.37 or later. "
+                'To keep this CmdStan, run `pip install "cmdstanpy<2"`; or install a later one with '
+                "`python -m cmdstanpy.install_cmdstan`."
             )
         self.release = release[1]
         self.version = f"CmdStan {self.release}, cmdstanpy {cmdstanpy.__version__}"
@@ -88,7 +95,10 @@ class CmdStan:
     def _compile(self, program: str, source: str, target: Path) -> None:
         import cmdstanpy
 
-        print(f"Compiling {program}.stan with CmdStan {self.release}. This happens once.", file=sys.stderr)
+        if sys.stderr:
+            print(
+                f"Compiling {program}.stan with CmdStan {self.release}. This happens once.", file=sys.stderr
+            )
         # make cannot build in a path with a space.
         places = (tempfile.gettempdir(), str(target.parent), "/tmp")
         place = next((p for p in places if not re.search(r"[\s~]", p) and os.access(p, os.W_OK)), None)

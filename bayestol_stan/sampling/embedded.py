@@ -45,7 +45,7 @@ class _ProgressLines(io.TextIOBase):
         if match := _ITERATION.match(text):
             self.done[int(match[1]) - 1] = int(match[2])
             self.report(sum(self.done[: self.chains]))
-        elif threading.current_thread() is not self.thread and text.strip():
+        elif threading.current_thread() is not self.thread and text.strip() and self.stdout:
             self.stdout.write(text + "\n")
         return len(text)
 

@@ -96,7 +96,7 @@ def sample(problem: Problem | RowwiseProblem, options: Options) -> tuple[Draws, 
     if isinstance(problem, RowwiseProblem):
         parameters += 3 * problem.dimensions
     limits.require_at_most(
-        chains * draws * parameters, limits.STORED_VALUES, "draws × parameters", "Ask for fewer."
+        chains * draws * parameters, limits.STORED_VALUES, "draws x parameters", "Ask for fewer."
     )
     seed = seed_or_random(options.seed)
     engine = choose_engine(options.engine, problem.program)

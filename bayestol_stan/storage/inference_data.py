@@ -15,6 +15,7 @@ from ..model.design import Design, RandomTerm
 from ..model.expressions import evaluate
 from ..posterior import Posterior
 from ..sampling.effect_store import KEPT_VALUES
+from ..sampling.guide import log_probability
 
 _PREDICTED_VALUES = 5_000_000
 _MOST_PLOTTED = 12
@@ -74,11 +75,14 @@ def _data_groups(posterior: Posterior, budget: int) -> dict[str, xr.Dataset]:
     response = _netcdf_name(design.response)
     step, predictions, densities = _predictions_and_densities(posterior, budget)
     coords = row | {"chain": np.arange(len(predictions)), "draw": step * np.arange(predictions.shape[1])}
-    return {
+    groups = {
         "posterior_predictive": xr.Dataset({response: ((*_DRAWS, "row"), predictions)}, coords),
         "log_likelihood": xr.Dataset({response: ((*_DRAWS, "row"), densities)}, coords),
         "observed_data": xr.Dataset({response: ("row", design.y.copy())}, row),
     }
+    if design.censoring:
+        groups["constant_data"] = xr.Dataset({"censored": ("row", design.censoring.sides.copy())}, row)
+    return groups
 
 
 def _parameters(posterior: Posterior) -> xr.Dataset:
@@ -95,6 +99,9 @@ def _parameters(posterior: Posterior) -> xr.Dataset:
                 ((*_DRAWS, dim), np.stack(list(named.values()), axis=-1)),
                 list(named),
             )
+    if design.spread and draws.sigma_slopes is not None:
+        variables["sigma_slope"] = ((*_DRAWS, "sigma_term"), draws.sigma_slopes.copy())
+        coords["sigma_term"] = list(design.spread.names)
     variables |= {"nu": (_DRAWS, nu), "tau": (_DRAWS, tau)}
     effects, names = posterior.effects.all(), effect_names(design)
     for term, values in (effects or {}).items():
@@ -123,12 +130,20 @@ def _predictions_and_densities(posterior: Posterior, budget: int) -> tuple[int, 
     """Replicates of the data, and each row's log likelihood in the units of the response's column."""
     design = posterior.design
     step, means = _fitted_means(posterior, budget)
-    sigma, stretch = posterior.draws.every(step).sigma[..., None], _log_stretch(design)
+    draws, stretch = posterior.draws.every(step), _log_stretch(design)
     predictions = np.random.default_rng([posterior.settings.seed, 3]).standard_normal(means.shape)
-    for rows in chunks(len(design.y), sigma.size):
+    lower, upper = design.censoring.bounds() if design.censoring else (design.y, design.y)
+    for rows in chunks(len(design.y), draws.sigma.size):
+        sigma = draws.sigma_at(design.spread.columns[rows] if design.spread else None)
         predictions[..., rows] = means[..., rows] + sigma * predictions[..., rows]
-        z = (design.y[rows] - means[..., rows]) / sigma
-        means[..., rows] = stretch[rows] - z**2 / 2 - np.log(sigma * math.sqrt(2 * math.pi))  # saves memory
+        low, high = ((bound[rows] - means[..., rows]) / sigma for bound in (lower, upper))
+        densities = stretch[rows] - low**2 / 2 - np.log(sigma * math.sqrt(2 * math.pi))
+        bounded = lower[rows] < upper[rows]
+        densities[..., bounded] = log_probability(low[..., bounded], high[..., bounded])
+        means[..., rows] = densities  # in their place, to save memory
+    if censoring := design.censoring:  # as they would be reported, so that they can be set beside the data
+        reported = censoring.reported(predictions, *censoring.limits())
+        predictions = reported.on_model_scale(reported.stand_ins())
     return step, predictions, means
 
 

@@ -7,9 +7,14 @@ in `load`, and a new file in tests/saved.
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 import os
-from dataclasses import asdict
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +22,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..atomic import writing
+from ..atomic import FIT, writable, write_bytes
 from ..checks import Check
 from ..diagnostics.results import Diagnostics
 from ..errors import InputError
+from ..model.censoring import Censoring
 from ..model.columns import Labels, Table
 from ..model.design import Design, RandomTerm
 from ..model.encoding import Encoder
 from ..model.formula import parse_formula
 from ..model.priors import Priors
+from ..model.spread import Spread
 from ..posterior import Posterior
 from ..sampling.draws import Draws
 from ..sampling.effect_store import EffectStore
 from ..sampling.nuts import Settings
 from .inference_data import arviz_groups, effect_names
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 lacks the entries that are read with `get`
 _GROUP = "bayestol"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
+    writable(path, FIT)
     groups = arviz_groups(posterior)
     arrays = _own_arrays(posterior)
     own = xr.Dataset({name: ([f"{name}_{axis}" for axis in range(a.ndim)], a) for name, a in arrays.items()})
@@ -52,8 +60,28 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
         }
         for group, dataset in groups.items()
     }
-    with writing(path) as partial:
-        xr.DataTree.from_dict(groups).to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+    # HDF5 crashes when a write fails, so it writes to memory, and the disk's faults are Python's to report.
+    buffer = io.BytesIO()
+    with _interrupts_deferred():
+        xr.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
+    write_bytes(path, buffer.getbuffer(), FIT)
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Ctrl-C inside xarray can leave its lock held, and closing the file then hangs. So it waits for the end."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    caught: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if caught:
+        handler(*caught[0])
 
 
 def load(path: str | os.PathLike[str]) -> Posterior:
@@ -118,6 +146,9 @@ def _own_arrays(posterior: Posterior) -> dict[str, Any]:
         "encoder": {name: getattr(encoder, name) for name in ("levels", "constants", "ranges")}
         if encoder
         else None,
+        "sigma": encoder.formula.sigma_text if encoder else None,
+        "spread_names": design.spread.names if design.spread else None,
+        "rounded": design.censoring.step if design.censoring else None,
         "response": design.response,
         "fixed_names": design.fixed_names,
         "terms": [
@@ -134,10 +165,16 @@ def _own_arrays(posterior: Posterior) -> dict[str, Any]:
         "diagnostics": asdict(posterior.diagnostics),
         "versions": posterior.versions,
         "created": posterior.created,
+        "effects_sampled": draws.effects is not None,
         "keeps_raw_centre": posterior.keeps_raw_centre,
     }
     arrays: dict[str, Any] = {"record": np.frombuffer(json.dumps(record).encode(), np.uint8)}
     arrays |= {"y": design.y, "U": design.U, "beta_mean": draws.beta_mean, "sigma": draws.sigma}
+    if design.censoring:
+        arrays |= {"reported_values": design.censoring.values, "reported_sides": design.censoring.sides}
+    if design.spread:
+        arrays |= {"spread_columns": design.spread.columns, "spread_centre": design.spread.centre}
+        arrays["sigma_slopes"] = draws.sigma_slopes
     if numbered:
         arrays["rows"] = table.rows.to_numpy(dtype=np.int64)
     for i, (term, root) in enumerate(zip(design.terms, draws.roots, strict=True)):
@@ -159,10 +196,14 @@ def _posterior_from(groups: dict[str, xr.Dataset]) -> Posterior:
         raise ValueError("its contents do not match their checksum")
     roots = tuple(arrays[f"term{i}_root"] for i in range(len(design.terms)))
     checked = record["diagnostics"]
-    draws = Draws(shared["posterior/beta"], arrays["beta_mean"], arrays["sigma"], roots)
+    draws = Draws(
+        shared["posterior/beta"], arrays["beta_mean"], arrays["sigma"], roots, arrays.get("sigma_slopes")
+    )
     settings, names, kept = Settings(**record["settings"]), effect_names(design), None
     if all(f"posterior/{term_names[0]}" in shared for term_names in names.values()):
         kept = {t: np.stack([shared[f"posterior/{n}"] for n in names[t]], axis=-1) for t in names}
+    if record.get("effects_sampled") and kept is not None:
+        draws = replace(draws, effects=tuple(kept.values()))
     return Posterior(
         design=design,
         prior=Priors.from_dict(record["priors"]),
@@ -201,6 +242,16 @@ def _design_from(record: dict[str, Any], arrays: dict[str, Any]) -> Design:
         )
         for i, term in enumerate(record["terms"])
     )
+    encoder = censoring = spread = None
+    if record["formula"]:
+        encoder = Encoder(parse_formula(record["formula"], record.get("sigma")), **record["encoder"])
+        if "reported_values" in arrays:
+            sides = arrays["reported_sides"]
+            censoring = Censoring(
+                arrays["reported_values"], sides, record["rounded"], encoder.formula.response
+            )
+        if names := record.get("spread_names"):
+            spread = Spread(encoder, table, tuple(names), arrays["spread_centre"], arrays["spread_columns"])
     return Design(
         arrays["y"],
         arrays["U"],
@@ -208,7 +259,9 @@ def _design_from(record: dict[str, Any], arrays: dict[str, Any]) -> Design:
         terms,
         table,
         record["response"],
-        Encoder(parse_formula(record["formula"]), **record["encoder"]) if record["formula"] else None,
+        encoder,
         tuple(record["dropped_rows"]),
         tuple(record["notes"]),
+        censoring,
+        spread,
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import warnings
 from collections import Counter
@@ -17,11 +16,12 @@ import pandas as pd
 from ..arguments import mapping, whole_number
 from ..arrays import Floats
 from ..decisions.request import Request
-from ..display import html_lines, html_table, text_table
+from ..display import html_lines, html_table, text_lines, text_table
 from ..errors import DataWarning, InputError
 from ..intervals.context import describe_row
+from ..model.censoring import Reporting
 from ..model.columns import as_frame
-from ..model.design import Design, build_design
+from ..model.design import RESIDUAL, Design, build_design
 from ..model.formula import parse_formula
 from ..model.priors import Priors, PriorsInForce, as_priors
 from ..posterior import Posterior
@@ -29,9 +29,10 @@ from ..sampling.choice import choose_engine
 from ..sampling.nuts import Options, seed_or_random
 from ..sampling.programs import prepare
 from ..tables.reader import read_table
+from .binomial import binomial_share
 from .checkpoint import Checkpoint, Outcome
 from .replicates import Study, run_study
-from .truth import Truth
+from .truth import Laboratory, Truth
 
 _MOST_REPLICATES = 1_000_000
 
@@ -42,6 +43,7 @@ class Calibration:
 
     A replicate that could not be fitted counts as a miss. One that failed a sampler check counts as it came
     out; the table's `worst_case` counts it as a miss too. A one-sided width runs from the true mean.
+    `confidence_lower` and `confidence_upper` in the table are exact 95% bounds.
     """
 
     intervals: tuple[str, ...]
@@ -85,18 +87,20 @@ class Calibration:
     def to_frame(self) -> pd.DataFrame:
         content, nominal = np.transpose(self.nominal)
         held = self.scores[..., 2] >= content
-        share = held.mean(axis=0)
+        found = binomial_share(held.sum(axis=0), self.replicates)
         reliable = np.array([not checks for checks in self.failed_checks])
         return pd.DataFrame(
             {
                 "interval": self.intervals,
                 "content": content,
                 "nominal": nominal,
-                "confidence": share,
-                "standard_error": np.sqrt(share * (1 - share) / self.replicates),
+                "confidence": found.share,
+                "standard_error": found.standard_error,
                 "worst_case": (held & reliable[:, None]).mean(axis=0),
                 "mean_width": pd.DataFrame(self.scores[..., 3]).mean(),
                 "mean_content": pd.DataFrame(self.scores[..., 2]).mean(),
+                "confidence_lower": found.lower,
+                "confidence_upper": found.upper,
             }
         )
 
@@ -114,16 +118,10 @@ class Calibration:
             lines.append(
                 f"Failed checks: {named}. Those fits count as they came out, and as misses in worst_case."
             )
-        if np.any(self.confidence == 1):
-            bound = math.floor(1000 * 0.05 ** (1 / self.replicates)) / 1000  # Clopper and Pearson's
-            lines.append(
-                "Note: Where every interval held, a standard error of 0 is not certainty. This many data sets "
-                f"show only that the confidence is at least {bound:.3f} (exact 95% lower bound)."
-            )
         return lines
 
     def __repr__(self) -> str:
-        return "\n".join([text_table(self.to_frame()), *self._account()])
+        return "\n".join([text_table(self.to_frame()), text_lines(self._account())])
 
     def _repr_html_(self) -> str:
         return html_table(self.to_frame()) + html_lines(self._account())
@@ -136,6 +134,10 @@ def calibrate(
     sd: Mapping[str, float],
     cov: Mapping[str, Any] | None = None,
     coefficients: Mapping[str, float] | None = None,
+    sigma: str | None = None,
+    below: float | None = None,
+    above: float | None = None,
+    rounded: float | None = None,
     **options: Any,
 ) -> Calibration:
     """Simulate data sets on a layout, fit each through Stan, and count the intervals that hold their content.
@@ -143,7 +145,10 @@ def calibrate(
     layout: a table or a path with the formula's covariates and groupings. A response in it is ignored.
     sd: the true standard deviations, by the names in `fit.summary()`: {"Batch": 1.0, "Residual": 1.0}.
     cov: or, for a term with slopes, its covariance matrix: {"lot": [[1, 0], [0, 0.01]]}.
-    coefficients: the true fixed effects, zero unless named. Under the default prior they make no difference.
+    coefficients: the true fixed effects, zero unless named. Under the default prior they make no difference,
+        unless results are censored or rounded.
+    sigma: as in `fit`. Then `sd` takes names such as "Residual at month 24", as `fit.summary()` has them.
+    below, above, rounded: each simulated result is censored at these limits, and rounded to this step.
 
     The options are those of `Fit.tolerance_interval`, and:
     intervals: several to score on the same fits, as {label: options}, on top of the options given here.
@@ -151,13 +156,14 @@ def calibrate(
     executor: any `concurrent.futures.Executor`. By default, a process for each core.
     checkpoint: a file that records each replicate. Run the same call again to resume or extend the study.
     """
-    design = layout_design(formula, layout)
-    return run_calibration(design, Truth.stated(design, sd, cov, coefficients), **options)
+    design = layout_design(formula, layout, sigma)
+    laboratory = Laboratory.stated(design, Reporting.of(below, above, rounded))
+    return run_calibration(design, Truth.stated(design, sd, cov, coefficients, laboratory), **options)
 
 
-def layout_design(formula: str, layout: Any, **read_options: Any) -> Design:
+def layout_design(formula: str, layout: Any, sigma: str | None = None, **read_options: Any) -> Design:
     """A design whose response is a placeholder, there to be replaced by simulated values."""
-    parsed = parse_formula(formula)
+    parsed = parse_formula(formula, sigma)
     responses = list(parsed.response.columns())
     if isinstance(layout, str | os.PathLike):
         needed = [name for name in parsed.columns() if name not in responses]
@@ -191,7 +197,13 @@ def calibrate_posterior(posterior: Posterior, options: dict[str, Any]) -> Calibr
                 directions = root / np.linalg.norm(root, axis=-1, keepdims=True)
                 cov[term.group] = (directions @ directions.mT).mean(axis=(0, 1)) * np.outer(scale, scale)
     beta = dict(zip(design.fixed_names, np.median(draws.beta, axis=(0, 1)).tolist(), strict=True))
-    truth = Truth.stated(design, medians, cov, beta | coefficients)
+    if design.spread and draws.sigma_slopes is not None:
+        if sd.keys() & design.spread.landmarks.keys():
+            medians = {name: value for name, value in medians.items() if name != RESIDUAL or name in sd}
+        else:
+            slopes = np.median(draws.sigma_slopes, axis=(0, 1)).tolist()
+            beta.update(zip(design.spread.slope_names, slopes, strict=True))
+    truth = Truth.stated(design, medians, cov, beta | coefficients, Laboratory.of_data(design))
     options.setdefault("prior", posterior.prior)
     return run_calibration(design, truth, **options)
 
@@ -230,8 +242,9 @@ def run_calibration(
     seed = seed_or_random(record.seed if seed is None else seed)
     options = Options(engine, chains, draws, seed, progress)
     # One trial data set refuses a bad layout here, and compiles the program before the workers need it.
-    trial = replace(design, y=truth.simulate(design, np.random.default_rng(seed))[0])
-    chosen = choose_engine(engine, prepare(trial, PriorsInForce.resolve(priors, design)).program)
+    trial = replace(design, y=truth.simulate(design, np.random.default_rng(seed))[0], censoring=None)
+    program = prepare(trial, PriorsInForce.resolve(priors, design)).program
+    chosen = choose_engine(engine, "rowwise" if truth.laboratory else program)
     study = Study(design, truth, priors, requests, replace(options, engine=chosen.name))
     outcomes = run_study(study, count, executor, record, "Simulating")
     return Calibration(

@@ -6,7 +6,7 @@ import json
 import os
 from typing import Any, NamedTuple
 
-from ..atomic import writable, write_text
+from ..atomic import CHECKPOINT, is_stream, writable, write_text
 from ..errors import InputError
 
 _FORMAT = "bayestol study 1"
@@ -23,7 +23,9 @@ class Checkpoint:
     """With no path, it keeps nothing."""
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
-        self.path = None if path is None else writable(path)
+        self.path = None if path is None else writable(path, CHECKPOINT)
+        if self.path and is_stream(self.path):
+            raise InputError("A checkpoint is read again, so it must be a file. Give a file name.")
         self.header: dict[str, Any] | None = None
         if self.path and self.path.exists() and self.path.stat().st_size:
             with self.path.open("rb") as file:
@@ -44,7 +46,7 @@ class Checkpoint:
             return {}
         header = {"format": _FORMAT, "study": key, "seed": seed}
         if self.header is None:
-            write_text(self.path, json.dumps(header) + "\n")
+            write_text(self.path, json.dumps(header) + "\n", CHECKPOINT)
             return {}
         if self.header != header:
             raise InputError(
@@ -62,5 +64,10 @@ class Checkpoint:
 
     def append(self, outcomes: list[Outcome]) -> None:
         if self.path:
-            with self.path.open("a") as file:
-                file.writelines(json.dumps(outcome) + "\n" for outcome in outcomes)
+            try:
+                with self.path.open("a") as file:
+                    file.writelines(json.dumps(outcome) + "\n" for outcome in outcomes)
+            except OSError as error:
+                raise InputError(
+                    f"Cannot write {self.path}: {error.strerror}. Make room, and run the study again to resume it."
+                ) from None

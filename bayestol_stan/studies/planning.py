@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
@@ -16,6 +15,7 @@ from ..decisions.verdict import margins, side_for
 from ..errors import InputError
 from ..model.design import RESIDUAL
 from ..sampling.nuts import seed_or_random
+from .binomial import binomial_share
 from .calibration import calibrate
 
 
@@ -44,7 +44,7 @@ def plan(
         raise InputError(
             "sd needs two entries, such as {'Batch': 1.0, 'Residual': 0.5}. For other designs use calibrate."
         )
-    if unsupported := {"intervals", "checkpoint", "newdata", "u", "v"} & set(options):
+    if unsupported := {"intervals", "checkpoint", "newdata", "u", "v", "sigma"} & set(options):
         raise InputError(f"plan does not take {', '.join(sorted(unsupported))}. Use calibrate for that.")
     spec = None if lower is None and upper is None else specification(lower, upper)
     if spec:
@@ -73,12 +73,14 @@ def plan(
             "mean_width": study.mean_width,
             "width_se": pd.Series(width).sem(),
         }
+        found = study.to_frame().iloc[0]
+        bounds = {"confidence_lower": found.confidence_lower, "confidence_upper": found.confidence_upper}
         if spec:
-            chance = float(np.mean(margins(low, high, spec).min(axis=0) >= 0))
-            row |= {"chance_inside": chance, "chance_se": math.sqrt(chance * (1 - chance) / simulations)}
-        rows.append(
-            row | {"confidence": study.confidence, "failed": study.failed, "unreliable": study.unreliable}
-        )
+            chance = binomial_share(np.sum(margins(low, high, spec).min(axis=0) >= 0), simulations)
+            row.update(chance_inside=chance.share, chance_se=chance.standard_error)
+            bounds.update(chance_lower=chance.lower, chance_upper=chance.upper)
+        row.update(confidence=study.confidence, failed=study.failed, unreliable=study.unreliable)
+        rows.append(row | bounds)
     table = pd.DataFrame(rows)
     table.attrs = {"seed": seed, "engine": study.engine, "engine_version": study.engine_version}
     return table

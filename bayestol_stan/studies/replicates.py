@@ -5,9 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import os
+import threading
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -58,10 +61,16 @@ class Study:
             truth.roots,
             [(t.codes, t.covariates) for t in design.terms],
         ]
+        if design.spread:
+            parts += [design.spread.columns, truth.sigma_slopes]
+        if laboratory := truth.laboratory:
+            parts += [laboratory.floor, laboratory.ceiling, laboratory.pattern.step]
         for name, request in self.requests.items():
             target, covariates = self._resolved[request]
             parts += [name, request.content, request.confidence, request.side, request.center, request.method]
             parts += [target.weights, list(target.given.values()), covariates.u, covariates.v]
+            if design.spread:
+                parts.append(covariates.spread_columns)
         text = json.dumps(parts, default=lambda array: array.tolist())
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -73,7 +82,9 @@ class Study:
         y, effects = self.truth.simulate(self.design, rng)
         options = replace(self.options, seed=int(rng.integers(2**31)), threads=1, progress=False)
         try:
-            posterior = infer(replace(self.design, y=y), self.prior, options, layout_checked=True)
+            posterior = infer(
+                self.truth.as_reported(self.design, y), self.prior, options, layout_checked=True
+            )
         except (InputError, EngineError, np.linalg.LinAlgError) as error:
             return Outcome(index, [], [], f"{type(error).__name__}: {error}")
         scores, failures = [], set()
@@ -105,6 +116,23 @@ class Study:
         return [lower, upper, float(ndtr((high - nu) / tau) - ndtr((low - nu) / tau)), width]
 
 
+def _end_with(parent: int) -> None:
+    """Runs in each worker. A parent that is killed cannot tell its workers to stop."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        for child in psutil.Process().children():
+            with suppress(psutil.Error):
+                child.terminate()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def _workers(executor: Executor | None) -> Iterator[Executor]:
     if executor is not None:
@@ -113,7 +141,9 @@ def _workers(executor: Executor | None) -> Iterator[Executor]:
     # Unlike the standard pool, loky's neither forks a threaded process nor re-runs the user's script.
     import loky
 
-    pool = loky.get_reusable_executor(available_cores(), timeout=30)
+    pool = loky.get_reusable_executor(
+        available_cores(), timeout=30, initializer=_end_with, initargs=(os.getpid(),)
+    )
     try:
         yield pool
     except BaseException:

@@ -12,11 +12,12 @@ from ..sampling.nuts import Options
 
 
 def sensitivity_table(posterior: Posterior, request: Request) -> pd.DataFrame:
+    """With sigma the paper's presets have no meaning, so only the default is set beside a stated prior."""
     settings = posterior.settings
     same = Options(settings.engine, settings.chains, settings.draws, settings.seed)
     frames = {posterior.prior.name: request.interval(posterior).to_frame()}
     for preset in PRESETS:
-        if preset not in frames:
+        if preset not in frames and (preset == "default" or posterior.design.spread is None):
             refit = infer(posterior.design, Priors(preset), same, settings.program)
             frames[preset] = request.interval(refit).to_frame()
     table = pd.concat(frames, names=["prior", None]).droplevel(1)

@@ -11,6 +11,7 @@ import zlib
 from typing import IO, Any, Literal
 
 from .. import limits
+from ..atomic import note_input
 from ..errors import InputError, quoted
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -48,6 +49,7 @@ def read_source(source: Source) -> bytes | str:
         content = _read_stream(source)
     else:
         raise InputError(f"Give the table as a path, '-' or an open file, not a {type(source).__name__}.")
+    note_input(content)
     if isinstance(content, bytes) and content.startswith(_GZIP):
         content = _unpacked(content)
     if not content:
