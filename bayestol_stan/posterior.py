@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .arrays import Floats
+from .diagnostics.completion import completed
+from .diagnostics.notes import model_notes
 from .diagnostics.results import Diagnostics
 from .diagnostics.trend import spread_notes
 from .future.covariates import Covariates
@@ -21,6 +25,7 @@ from .model.identifiability import design_notes
 from .model.priors import Priors, PriorsInForce
 from .sampling.draws import Draws
 from .sampling.effect_store import EffectStore
+from .sampling.elimination import Elimination
 from .sampling.nuts import Settings
 
 
@@ -43,8 +48,13 @@ class Posterior:
 
     @property
     def notes(self) -> list[str]:
+        return list(self._notes)
+
+    @cached_property
+    def _notes(self) -> list[str]:
         design = self.design
-        notes = [*design.notes, *design_notes(design)]
+        rounded = bool(design.censoring and design.censoring.step)
+        notes = [*design.notes, *design_notes(design), *model_notes(design, self.draws, rounded)]
         if design.censoring:
             notes += design.censoring.notes()
         if design.spread:
@@ -86,6 +96,10 @@ class Posterior:
         }
         columns = ["mean", "sd", "2.5%", "median", "97.5%", "r_hat", "ess_bulk", "ess_tail"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+
+    def examined(self) -> tuple[Elimination, Floats | None]:
+        """The data as the checks saw them, and what each row was divided by."""
+        return (self.effects.reduced, None) if self.design.is_plain else completed(self.design, self.draws)
 
     def future_values(self, target: Target, covariates: Covariates) -> FutureValues:
         held, means = self.effects.at(target.given), self.effects.means_at(target.given)

@@ -1,6 +1,7 @@
 """Saved fits: the same limits to the last bit, in every later release."""
 
 import json
+import os
 from pathlib import Path
 
 import h5py
@@ -93,15 +94,14 @@ def test_files_from_earlier_releases_still_open(file):
 
 
 def test_a_failed_write_leaves_the_old_file(fit, tmp_path, monkeypatch):
-    def fail(self, partial, **options):
-        partial.write_bytes(b"half")
+    def fail(descriptor):
         raise OSError("No space left on device")
 
-    (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    (tmp_path / "fit.nc").write_bytes(old := (SAVED / "format-1-arviz-0.nc").read_bytes())
+    monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(bt.InputError, match="No space left"):
         fit.save(tmp_path / "fit.nc")
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("fit.nc", "old")]
+    assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("fit.nc", old)]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import published, quadrature, tables
+from . import checks, laboratory, published, quadrature, tables
 from .settings import STUDIES
 from .simulate import run_study
 
@@ -12,7 +12,10 @@ TABLES = dict.fromkeys(tables.FAMILIES, tables.default_prior) | {
     "paper": tables.paper,
     "large-samples": tables.large_sample_result,
     "published": published.run,
+    "checks": checks.table,
+    "laboratory": laboratory.table,
 }
+OWN_RUNS = {"checks": checks.run, "laboratory": laboratory.run}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
@@ -24,8 +27,10 @@ if __name__ == "__main__":
     chosen = arguments.studies or list(TABLES)
     if unknown := set(chosen) - set(TABLES):
         parser.error(f"no such study: {', '.join(unknown)}")
-    for name in chosen:
-        if name in STUDIES and not arguments.tables_only:
+    for name in [] if arguments.tables_only else chosen:
+        if name in STUDIES:
             run_study(name)
+        elif name in OWN_RUNS:
+            OWN_RUNS[name]()
     for write in dict.fromkeys(TABLES[name] for name in chosen):
         write()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -13,14 +12,13 @@ import pandas as pd
 from ..arguments import specification
 from ..classical.ancova import FTest
 from ..classical.q1e import Q1E, Stability, evaluate_q1e
-from ..display import html_lines, html_table, text_table
+from ..display import html_lines, html_table, text_lines, text_table
 from ..errors import DataWarning
-from ..model.columns import as_frame
 from ..model.design import build_design
 from ..model.formula import parse_formula
 from ..model.named_columns import backticked, refuse_censored
+from ..model.tables import model_table
 from ..report import q1e_account
-from ..tables.reader import read_with_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,10 +60,7 @@ def q1e(
     )
     formula = parse_formula(f"{f'{logarithm[1]}({y})' if logarithm else y} ~ I({x}) + (1|{group})")
     response, time, batch = formula.columns()
-    notes: list[str] = []
-    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
-        data, notes = read_with_notes(data, labels=[batch], columns=formula.columns())
-    frame = as_frame(data, "the data")
+    frame, notes = model_table(data, [formula])
     refuse_censored(frame, response, _NO_CENSORING)
     design = build_design(formula, frame, notes)
     for note in design.notes:
@@ -132,7 +127,9 @@ class Q1EShelfLife:
     def __repr__(self) -> str:
         table = text_table(q1e_account.batch_table(self._result))
         notes = (f"Note: {note}" for note in self.notes)
-        return "\n".join([*q1e_account.sentences(self._result), "", table, "", *notes]).rstrip()
+        return "\n\n".join(
+            [text_lines(q1e_account.sentences(self._result)), table, text_lines(notes)]
+        ).rstrip()
 
     def _repr_html_(self) -> str:
         return (

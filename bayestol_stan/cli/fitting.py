@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from argparse import Namespace
@@ -125,7 +126,7 @@ def _warn(notes: list[str]) -> None:
 def _source(name: str) -> tuple[str | Path, list[str]]:
     """A name such as dyestuff.csv, with no such file here, means the example data. The result says so."""
     stem = name.removesuffix(".csv")
-    if stem in dataset_names() and not Path(name).exists():
+    if stem in dataset_names() and not os.path.exists(name):
         return dataset_path(stem), [
             f"There is no file {name} here, so these are the package's example data {stem!r}."
         ]

@@ -10,6 +10,7 @@ from ..future.values import typical_value
 from ..model.priors import PriorsInForce
 from ..sampling.draws import Draws
 from ..sampling.elimination import Elimination
+from .completion import completed
 from .drift import drift_check
 from .estimates import typical_estimates
 from .linearity import linearity_check
@@ -31,10 +32,13 @@ def diagnose(
     table = convergence_table(
         draws.parameters(design) | {"ν (typical value)": nu, "τ (typical value)": tau}, threads
     )
+    row_scales = None
+    if not design.is_plain:
+        reduced, row_scales = completed(design, draws)
     checks = [
         *sampler_checks(table, statistics),
         *prior_checks(reduced, priors, draws, tau),
-        *model_checks(reduced, draws),
+        *model_checks(reduced, draws, row_scales),
     ]
     return Diagnostics(tuple(checks), int(statistics["diverging"].sum()), table)
 

@@ -42,7 +42,8 @@ def _slope_notes(design: Design) -> list[str]:
 
 
 def _rounding_notes(design: Design, sigma: float) -> list[str]:
-    values = design.observed[_some_rows(design)]
+    measured = design.observed[~design.censoring.censored] if design.censoring else design.observed
+    values = measured[_some_rows(design)]
     if design.log_base:
         sigma *= math.log(design.log_base) * float(np.median(values))
     elif design.encoder and design.encoder.formula.response.kind != "column":

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 from ..checks import Check
-from ..display import html_table
+from ..display import html_table, text_lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,7 @@ class Diagnostics:
         return pd.DataFrame(rows).set_index("name")[["kind", "status", "message", "remedy"]]
 
     def __repr__(self) -> str:
-        return "\n".join(map(str, self.checks))
+        return text_lines(map(str, self.checks))
 
     def _repr_html_(self) -> str:
         return html_table(self.to_frame().reset_index())

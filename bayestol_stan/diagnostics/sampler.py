@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -25,7 +26,8 @@ def convergence_table(quantities: dict[str, Floats], threads: int) -> dict[str, 
     # ν is often the intercept itself, and τ the residual standard deviation.
     keys = {name: values.tobytes() for name, values in quantities.items()}
     distinct = dict(zip(keys.values(), quantities.values(), strict=True))
-    with ThreadPoolExecutor(threads) as pool:
+    # ArviZ swaps the warning filters, and threads that race to restore them can leave every warning off.
+    with warnings.catch_warnings(), ThreadPoolExecutor(threads) as pool:
         results = dict(zip(distinct, pool.map(arviz_bridge.convergence, distinct.values()), strict=True))
     return {name: results[key] for name, key in keys.items()}
 

@@ -60,7 +60,7 @@ def by_batch(
     values = design.observed * design.log_base**shift if design.log_base else design.observed + shift
     term, rows = _batches(design), _shown_rows(design)
     many = len(rows) > 500
-    position = term.codes[rows] + 0.3 * ((rows * 0.618034) % 1 - 0.5) if term else rows + 1.0
+    position: Any = term.codes[rows] + 0.3 * ((rows * 0.618034) % 1 - 0.5) if term else rows + 1.0
     _points(
         ax,
         design,

@@ -116,6 +116,10 @@ def _figures(answer: Answer) -> Iterator[tuple[str, str]]:
         "The limits assume normal tails. If they are normal, the points lie near the line.",
         png(plots.normality),
     )
+    yield (
+        "If the model fits, the residuals show no curve, and the same spread throughout.",
+        png(plots.residuals),
+    )
     yield "Rank plots. Chains that agree look alike.", png(plots.rank)
 
 

@@ -23,11 +23,13 @@ from ..decisions.request import Request
 from ..decisions.settings import along, other_settings, time_range
 from ..decisions.shelf_life import ShelfLife
 from ..diagnostics.normality import standardised_estimates
+from ..diagnostics.residuals import residuals_of
 from ..errors import InputError, listed
 from ..intervals.interval import Interval
 from ..intervals.population import Block
 from ..posterior import Posterior
 from . import data_plots, posterior_plots
+from .residual_plots import residual_panels
 from .style import BLUE, LOT_COLOURS, axes_or_new, make_literal
 
 Spec = Sequence[float | None] | None
@@ -93,7 +95,7 @@ class Plots:
         """Normal quantile plots of the batch effects and the residuals."""
         import matplotlib.pyplot as plt
 
-        estimates = standardised_estimates(self._posterior.effects.reduced, self._posterior.draws)
+        estimates = standardised_estimates(self._posterior.examined()[0], self._posterior.draws)
         columns = min(3, len(estimates))
         rows = math.ceil(len(estimates) / columns)
         figure = plt.figure(figsize=(7.5, 3.0 * rows), layout="constrained")
@@ -101,6 +103,16 @@ class Plots:
             posterior_plots.normal_quantiles(
                 axes_or_new(figure.add_subplot(rows, columns, place)), name, estimate
             )
+        return self._marked(figure)
+
+    def residuals(self) -> Figure:
+        """Standardised residuals against the fitted values and against each covariate."""
+        reduced, row_scales = self._posterior.examined()
+        return self._marked(residual_panels(residuals_of(reduced, self._posterior.draws, row_scales)))
+
+    def _marked(self, figure: Figure) -> Figure:
+        if self._design.censoring:
+            figure.supxlabel("Each censored or rounded result is one draw from its posterior.", fontsize=9)
         return figure
 
     def _arviz(self, kind: str) -> Figure:

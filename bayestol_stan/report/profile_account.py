@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..display import html_lines, html_table, percent, significant, text_table
+from ..display import html_lines, html_table, percent, significant, text_lines, text_table
 from ..studies.accuracy import Level, Profile
 from ..studies.valid_range import CLEAR, NOT_VALID, UNDECIDED, UNRELIABLE, VALID, End, ValidRange
 from .rounding import rounded_down, rounded_up
@@ -233,9 +233,9 @@ def _remarks(profile: Profile) -> list[str]:
 def as_text(profile: Profile) -> str:
     first = profile.posteriors[0]
     parts = [
-        "\n".join([*headlines(profile), criterion(profile)]),
+        text_lines([*headlines(profile), criterion(profile)]),
         *(f"{caption}\n{text_table(table)}" for caption, table in tables(profile)),
-        "\n".join(_remarks(profile)),
+        text_lines(_remarks(profile)),
         f"Fitted with the {first.prior.name} prior, {first.settings.engine_version}, seed {first.settings.seed}.",
     ]
     return "\n\n".join(filter(None, parts))

@@ -45,7 +45,7 @@ def _check_table(profile: Profile) -> pd.DataFrame:
                     "largest R-hat": f"{max(r_hats):.3f}",
                     "least ESS": f"{min(*bulk, *tail):,.0f}",
                     "divergences": diagnostics.divergences,
-                    "checks not passed": failed or "none",
+                    "warnings and failures": failed or "none",
                 }
             )
     return pd.DataFrame(rows)

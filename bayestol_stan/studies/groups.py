@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, replace
@@ -138,8 +139,12 @@ def answer_groups(
     # Stan and NumPy release the interpreter's lock, so threads serve, and spare each worker its imports.
     pool = ThreadPoolExecutor(available_cores())
     try:
-        futures = [pool.submit(run, group) for group in groups]
-        with progress_bar(len(groups), "Fitting", "group", options.progress) as bar:
+        # Threads that race to restore the warning filters could otherwise leave them changed.
+        with (
+            warnings.catch_warnings(),
+            progress_bar(len(groups), "Fitting", "group", options.progress) as bar,
+        ):
+            futures = [pool.submit(run, group) for group in groups]
             for _ in as_completed(futures):
                 bar.update()
     finally:
