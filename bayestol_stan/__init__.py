@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .api.fit import Fit, fit, fit_matrices, load
     from .api.profile import accuracy_profile
     from .api.q1e import q1e
+    from .api.study import stability_study
     from .intervals.population import Population
     from .model.priors import LKJ, Flat, HalfNormal, HalfT, InverseGamma, Normal, Priors
     from .studies.calibration import calibrate
@@ -46,12 +47,14 @@ __all__ = [
     "plan",
     "q1e",
     "read_table",
+    "stability_study",
 ]
 
 # Each name loads its module on first use, so that importing the package is instant.
 _NAMES_BY_MODULE = {
     "api.fit": ("Fit", "fit", "fit_matrices", "load"),
     "api.profile": ("accuracy_profile",),
+    "api.study": ("stability_study",),
     "api.q1e": ("q1e",),
     "intervals.population": ("Population",),
     "model.priors": ("Priors", "Flat", "Normal", "HalfNormal", "HalfT", "InverseGamma", "LKJ"),

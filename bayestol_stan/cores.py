@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
@@ -34,7 +35,10 @@ def _may_have_quota() -> bool:
 
 
 class _SharedLimit:
-    """The limit is the whole process's, so the first to enter sets it and the last to leave restores it."""
+    """OpenBLAS has one limit for the whole process, so the first to enter sets it and the last restores it.
+
+    threadpoolctl wants both done by one thread, which is therefore a thread of its own.
+    """
 
     def __init__(self) -> None:
         self.lock, self.holders, self.restore = threading.Lock(), 0, ExitStack()
@@ -43,10 +47,13 @@ class _SharedLimit:
     def held(self) -> Iterator[None]:
         with self.lock:
             if not self.holders:
-                self.restore.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+                keeper = self.restore.enter_context(ThreadPoolExecutor(1))
+                limit = keeper.submit(_thread_pools().limit, limits=1, user_api="blas").result()
+                self.restore.callback(keeper.submit, limit.restore_original_limits)
             self.holders += 1
         try:
-            yield
+            with _thread_pools().limit(limits=1, user_api="blas"):  # for a BLAS with a limit for each thread
+                yield
         finally:
             with self.lock:
                 self.holders -= 1

@@ -169,8 +169,12 @@ def test_calibrate_and_plan(run):
     assert planned["designs"][0]["mean_width"] == record["intervals"][0]["mean_width"]
 
 
-def test_the_doctor_passes_and_can_fail(run, monkeypatch):
-    record = run("doctor", "--json")
-    assert {check["program"] for check in record["checks"]} == {"oneway", "nested", "general"}
-    monkeypatch.setattr(doctor, "_CASES", [doctor._CASES[1]._replace(upper=1740.0)])
+def test_the_doctor_qualifies_every_kind_of_result_and_can_fail(run, monkeypatch, tmp_path):
+    record = run("doctor", "--json", "--report", "q.html")
+    assert {check["program"] for check in record["checks"]} >= {"oneway", "nested", "general", "rowwise"}
+    page = (tmp_path / "q.html").read_text(encoding="utf-8")
+    assert page.count("<td>passed</td>") == len(record["checks"]) >= 20
+    assert record["versions"]["numpy"] in page
+    wrong = doctor.main_cases()[1]._replace(known=(1339.4, 1740.0))
+    monkeypatch.setattr(doctor, "main_cases", lambda: [wrong])
     assert "FAILED" in run("doctor", status=1)

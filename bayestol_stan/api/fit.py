@@ -16,6 +16,7 @@ from ..decisions.answer import answer_question
 from ..decisions.classical import classical_interval
 from ..decisions.components import component_table
 from ..decisions.question import Question, read_spec
+from ..decisions.release import ReleaseLimit, find_release_limit
 from ..decisions.request import Request
 from ..decisions.settings import at_every_setting
 from ..decisions.shelf_life import ShelfLife, find_shelf_life
@@ -296,6 +297,32 @@ class Fit:
         """
         request = Request.of_target(target, content=content, confidence=confidence)
         return find_shelf_life(self._posterior, time, specification(lower, upper), request, start, horizon)
+
+    def release_limit(
+        self,
+        time: str,
+        *,
+        at: float,
+        lower: float | None = None,
+        upper: float | None = None,
+        content: float = 0.99,
+        confidence: float | None = 0.95,
+        start: float = 0,
+        replicates: int | None = None,
+        batch: str | None = None,
+        **target: Any,
+    ) -> ReleaseLimit:
+        """The limits for a lot's result at time `start` that keep it inside the specification at time `at`.
+
+        They are the specification less the tolerance limits of the change. With confidence=None they are
+        prediction limits. The target describes the value at `at`: exclude=["Residual"] makes it the true one.
+
+        replicates: averaged in the release result. By default as many as `average` gives the later value.
+        batch: the grouping that is the lot, needed only where it is crossed with another, such as the analyst.
+        """
+        levels = {"method": "expectation"} if confidence is None else {"confidence": confidence}
+        request, spec = Request.of_target(target, content=content, **levels), specification(lower, upper)
+        return find_release_limit(self._posterior, time, (start, at), spec, request, replicates, batch)
 
     def variance_components(self, level: float = 0.95, **target: Any) -> pd.DataFrame:
         """Each component's standard deviation and share of τ², with equal-tailed credible intervals.

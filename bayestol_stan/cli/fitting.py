@@ -7,15 +7,14 @@ import re
 import sys
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-
-import pandas as pd
 
 from ..decisions.answer import Answer
 from ..decisions.question import Question, read_spec
 from ..decisions.request import Request
 from ..display import printable
-from ..errors import InputError, quoted
+from ..errors import InputError
 from ..inference import infer
 from ..intervals.population import check_request
 from ..model.design import Design, build_design
@@ -24,8 +23,10 @@ from ..model.priors import Priors
 from ..model.tables import model_table
 from ..report.account import Account
 from ..report.groups import grouped_text
-from ..sampling.nuts import Options, seed_or_random
-from ..studies.groups import Group, answer_fully, answer_groups, split
+from ..sampling.nuts import Options
+from ..studies.groups import Group, GroupedAnswer, answer_fully
+from ..studies.specs import Spec, read_specs
+from ..studies.stability import GroupedStudy
 from ..tables.examples import dataset_names, dataset_path
 from . import options
 from .output import print_json, write_tables
@@ -35,23 +36,27 @@ from .status import BAD_INPUT, UNRELIABLE
 
 def fit(arguments: Namespace) -> int:
     check_request(arguments.content, arguments.confidence, arguments.side, arguments.center, arguments.method)
-    sampling = replace(Options(**options.sampling(arguments)), seed=seed_or_random(arguments.seed))
-    formula, by = parse_formula(arguments.formula, arguments.sigma), list(dict.fromkeys(arguments.by or ()))
-    for name in by:
-        if name in formula.columns():
-            raise InputError(
-                f"{quoted(name)} is constant within each group of --by. Remove it from the formula."
-            )
+    sampling, prior = Options(**options.sampling(arguments)), Priors(arguments.prior)
+    formula, reporting = parse_formula(arguments.formula, arguments.sigma), options.reporting(arguments)
     source, notes = _source(arguments.data)
-    table, doubts = model_table(source, [formula], by, wide=arguments.wide, **options.reading(arguments))
-    if not by:
-        options.check_outputs(arguments, arguments.data)
+    reading = {"wide": arguments.wide, **options.reading(arguments)}
+    if arguments.by or arguments.specs:
+        by, specs = _groups_asked(arguments, formula)
+        study = GroupedStudy.read(source, formula, by, specs, **reading)
+        suffixes = _suffixes(study.groups)
+        options.check_outputs(arguments, arguments.data, suffixes)
+        _warn(study.notes)
+        study = replace(study, notes=notes + study.notes)
+        return _present_groups(
+            study.run(partial(_question, arguments), reporting, prior, sampling), arguments, suffixes
+        )
+    table, doubts = model_table(source, [formula], **reading)
+    options.check_outputs(arguments, arguments.data)
     _warn(doubts)
-    if by:
-        return _fit_groups(arguments, formula, table, by, sampling, notes + doubts)
-    design, question = _prepare(arguments, formula, table, notes + doubts)
-    answer = answer_fully(infer(design, Priors(arguments.prior), sampling), question)
-    return _present(answer, arguments, arguments.save)
+    design = build_design(formula, table, notes + doubts, reporting)
+    question = _question(arguments, design).settled(design)
+    _warn([note for note in design.notes if note not in notes + doubts])
+    return _present(answer_fully(infer(design, prior, sampling), question), arguments, arguments.save)
 
 
 def show(arguments: Namespace) -> int:
@@ -67,42 +72,45 @@ def _present(answer: Answer, arguments: Namespace, save: str | None) -> int:
         print_json(answer_record(answer))
     else:
         print(Account.of_answer(answer).as_text(), flush=True)
-    write_tables(arguments, answer.table(), answer_sheets(answer))
+    write_tables(arguments, answer.table(), answer_sheets(answer) if arguments.excel else None)
     _write_files(answer, save, arguments.report)
     return 0 if answer.reliable else UNRELIABLE
 
 
-def _fit_groups(
-    arguments: Namespace,
-    formula: Formula,
-    table: pd.DataFrame,
-    by: list[str],
-    sampling: Options,
-    notes: list[str],
-) -> int:
-    groups, label_notes = split(table, by)
-    suffixes = _suffixes(groups)
-    options.check_outputs(arguments, arguments.data, suffixes)
-    grouped = answer_groups(
-        by,
-        groups,
-        lambda group: _prepare(arguments, formula, group.rows, notes + label_notes),
-        Priors(arguments.prior),
-        sampling,
-    )
+def _groups_asked(arguments: Namespace, formula: Formula) -> tuple[list[str], list[Spec]]:
+    by = list(dict.fromkeys(arguments.by or ()))
+    if not arguments.specs:
+        return by, []
+    if arguments.spec:
+        raise InputError("--spec and --specs both give the specification. Keep one.")
+    specs, by = read_specs(arguments.specs, formula, by, arguments.specs_sheet)
+    return by, specs
+
+
+def _present_groups(grouped: GroupedAnswer, arguments: Namespace, suffixes: list[str]) -> int:
+    for group in grouped.groups:
+        own = group.answer.posterior.design.notes if group.answer else ()
+        _warn([f"{group.title}: {note}" for note in own if note not in grouped.notes])
     if arguments.json:
         print_json(grouped_record(grouped))
     else:
-        print(grouped_text(grouped), flush=True)
-    write_tables(arguments, grouped.table(), grouped_sheets(grouped))
+        print(grouped_text(grouped, own_specs=bool(arguments.specs)), flush=True)
+    write_tables(arguments, grouped.table(), grouped_sheets(grouped) if arguments.excel else None)
+    if arguments.specs and arguments.report:
+        from ..report.html import write_study_report
+
+        write_study_report(grouped, arguments.report)
     for group, suffix in zip(grouped.groups, suffixes, strict=True):
         if group.answer:
             save, report = (
                 name and options.suffixed(name, suffix) for name in (arguments.save, arguments.report)
             )
-            _write_files(group.answer, save, report)
+            _write_files(group.answer, save, None if arguments.specs else report)
     if grouped.failed:
-        print(f"bayestol: {len(grouped.failed)} of {len(groups)} groups gave no result.", file=sys.stderr)
+        print(
+            f"bayestol: {len(grouped.failed)} of {len(grouped.groups)} groups gave no result.",
+            file=sys.stderr,
+        )
         return BAD_INPUT
     return 0 if grouped.reliable else UNRELIABLE
 
@@ -142,17 +150,8 @@ def _suffixes(groups: list[Group]) -> list[str]:
     return safe
 
 
-def _prepare(
-    arguments: Namespace, formula: Formula, rows: pd.DataFrame, notes: list[str]
-) -> tuple[Design, Question]:
-    design = build_design(formula, rows, notes, options.reporting(arguments))
-    question = _question(arguments, design)
-    _warn([note for note in design.notes if note not in notes])
-    return design, question
-
-
 def _question(arguments: Namespace, design: Design) -> Question:
-    question = Question(
+    return Question(
         request=Request(**options.interval(arguments, design)),
         spec=read_spec(arguments.spec),
         time=arguments.shelf_life or arguments.band,
@@ -161,5 +160,5 @@ def _question(arguments: Namespace, design: Design) -> Question:
         prediction=arguments.prediction,
         components=arguments.components,
         sensitivity=arguments.sensitivity,
+        q1e=arguments.q1e,
     )
-    return question.settled(design)

@@ -14,7 +14,7 @@ from typing import Any
 from .. import limits
 from ..atomic import CHECKPOINT, FIT, PAGE, TABLE, WORKBOOK, is_stream, writable
 from ..errors import InputError, quoted, unknown_name
-from ..model.censoring import Reporting
+from ..model.censoring import Reporting, marks_from_text
 from ..model.design import Design
 
 _OUTPUTS = {"csv": TABLE, "excel": WORKBOOK, "report": PAGE, "save": FIT, "checkpoint": CHECKPOINT}
@@ -90,24 +90,10 @@ def sampling(arguments: Namespace) -> dict[str, Any]:
 
 def reporting(arguments: Namespace) -> Reporting:
     return Reporting.of(
-        _marks(arguments.below, "--below"), _marks(arguments.above, "--above"), arguments.rounded
+        marks_from_text(arguments.below, "--below"),
+        marks_from_text(arguments.above, "--above"),
+        arguments.rounded,
     )
-
-
-def _marks(items: list[str] | None, flag: str) -> dict[str, float]:
-    """From CELL=LIMIT, or a number alone. The cell may itself hold an equals sign, as in <=LOQ."""
-    marks: dict[str, float] = {}
-    for item in items or ():
-        cell, sign, text = item.rpartition("=")
-        try:
-            limit = float(text)
-        except ValueError:
-            raise InputError(
-                f'{flag} takes a number, or CELL=LIMIT as in "<LOQ=0.05", not {quoted(item)}.'
-            ) from None
-        if marks.setdefault(cell if sign else text, limit) != limit:
-            raise InputError(f"{flag} names {quoted(cell)} twice. Keep one.")
-    return marks
 
 
 def reading(arguments: Namespace) -> dict[str, Any]:
@@ -125,7 +111,7 @@ def check_outputs(arguments: Namespace, source: str | None, suffixes: Sequence[s
     for flag, kind in _OUTPUTS.items():
         if not (name := getattr(arguments, flag, None)) or is_stream(name):
             continue
-        per_group = suffixes and flag in ("save", "report")
+        per_group = suffixes and (flag == "save" or (flag == "report" and not arguments.specs))
         for output in [suffixed(name, suffix) for suffix in suffixes] if per_group else [name]:
             if (path := os.path.realpath(os.path.expanduser(output))) in taken:
                 raise InputError(

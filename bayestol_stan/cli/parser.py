@@ -96,6 +96,9 @@ def _decisions(parser: argparse.ArgumentParser) -> None:
     over.add_argument(
         "--shelf-life", metavar="COLUMN", help="when a limit crosses --spec, over this time column"
     )
+    group.add_argument(
+        "--q1e", action="store_true", help="the ICH Q1E shelf life, beside that of --shelf-life"
+    )
     group.add_argument("--components", action="store_true", help="each component's share of the variance")
     group.add_argument("--sensitivity", action="store_true", help="the interval under each preset prior")
 
@@ -172,6 +175,12 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--by", action="append", metavar="COLUMN", help="one model for each level; repeat it for more columns"
     )
+    fit.add_argument(
+        "--specs", metavar="FILE", help="a table with each attribute's limits, and its own model if any"
+    )
+    fit.add_argument(
+        "--specs-sheet", metavar="SHEET", help="the sheet of --specs, in a workbook with several"
+    )
     show = command("show", "fitting", "answer the same questions from a saved fit")
     show.add_argument("file", help="written by --save")
     for sub in (fit, show):
@@ -239,6 +248,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     doctor = command("doctor", "doctor", "show the engines found, and check known answers on each")
     doctor.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    doctor.add_argument(
+        "--report", metavar="FILE", help="check every kind of result, and write a qualification page"
+    )
     example = command("example", "examples", "print an example data set as CSV, or list them")
     example.add_argument("name", nargs="?")
     return parser

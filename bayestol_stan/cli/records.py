@@ -10,7 +10,8 @@ import pandas as pd
 from ..decisions.answer import Answer
 from ..intervals.context import Result
 from ..report.account import Account
-from ..report.groups import overall_verdict
+from ..report.groups import overall_shelf_life, overall_verdict
+from ..report.q1e_account import q1e_record
 from ..studies.groups import GroupedAnswer
 
 
@@ -43,6 +44,10 @@ def answer_record(answer: Answer) -> dict[str, Any]:
         each = result_rows(answer.shelf_life)
         shortest = each[answer.shelf_life.shortest_row]
         record["shelf_life"] = {**shortest, "value": answer.shelf_life.value, "each": each}
+    if answer.question.q1e:
+        record["q1e"] = (
+            q1e_record(answer.q1e) if answer.q1e else {"value": None, "refusal": answer.q1e_refusal}
+        )
     if answer.question.components:
         record["variance_components"] = answer.components().reset_index()
     if answer.sensitivity is not None:
@@ -57,6 +62,7 @@ def answer_record(answer: Answer) -> dict[str, Any]:
         "censored_rows": int(design.censoring.censored.sum()) if design.censoring else 0,
         "rounded": design.censoring.step if design.censoring else None,
         "sigma": design.spread.text if design.spread else None,
+        "specification": answer.question.spec,
         "data_sha256": design.fingerprint(),
         "prior": posterior.prior.name,
         "priors": posterior.priors,
@@ -86,7 +92,14 @@ def grouped_record(grouped: GroupedAnswer) -> dict[str, Any]:
     record: dict[str, Any] = {"by": grouped.by[0] if len(grouped.by) == 1 else grouped.by}
     if text := overall_verdict(grouped):
         record["verdict"] = {"passed": grouped.passed, "text": text}
-    return {**record, "intervals": intervals, "groups": records}
+    if text := overall_shelf_life(grouped):
+        limiting = grouped.limiting
+        record["shelf_life"] = {
+            "value": grouped.shelf_life,
+            "limited_by": limiting and limiting.labels,
+            "text": text,
+        }
+    return {**record, "notes": grouped.notes, "intervals": intervals, "groups": records}
 
 
 def answer_sheets(answer: Answer) -> dict[str, pd.DataFrame]:
@@ -94,6 +107,8 @@ def answer_sheets(answer: Answer) -> dict[str, pd.DataFrame]:
     posterior, account, sheets = answer.posterior, Account.of_answer(answer), {}
     if answer.shelf_life:
         sheets["Shelf life"] = answer.shelf_life.to_frame()
+    if answer.q1e:
+        sheets["ICH Q1E"] = answer.q1e.to_frame()
     if answer.question.components:
         sheets["Variance components"] = answer.components().reset_index()
     if answer.sensitivity is not None:

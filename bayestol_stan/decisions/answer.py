@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..classical.q1e import Q1E
+from ..errors import InputError
 from ..intervals.conformance import Conformance
 from ..intervals.context import Result
 from ..intervals.interval import Interval
 from ..posterior import Posterior
+from .classical import q1e_for
 from .components import component_table
 from .question import Question
 from .request import Request
 from .settings import other_settings
 from .shelf_life import ShelfLife, find_shelf_life
-from .verdict import Verdict, judge
+from .verdict import FAILS, Verdict, judge
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,8 @@ class Answer:
     conformance: Conformance | None = None
     shelf_life: ShelfLife | None = None
     verdict: Verdict | None = None
+    q1e: Q1E | None = None
+    q1e_refusal: str | None = None  # why there is none, where it was asked for
     sensitivity: pd.DataFrame | None = None  # takes more fits, so a study adds it
 
     @property
@@ -54,7 +59,18 @@ class Answer:
 
     @property
     def notes(self) -> list[str]:
-        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+        notes = list(dict.fromkeys(note for result in self.results for note in result.notes))
+        if self.verdict is not None and self.conformance:
+            enough = np.atleast_1d(self.conformance.share_lower) >= self.interval.content
+            if (
+                self.verdict.interval.side == "two-sided"
+                and (enough & (np.array(self.verdict.outcomes) == FAILS)).any()
+            ):
+                notes.append(
+                    "A setting can fail although its share inside the specification is enough. The verdict is the "
+                    "stricter test: it asks that an interval centred on the mean lie inside."
+                )
+        return notes
 
     @property
     def rows(self) -> int:
@@ -104,6 +120,9 @@ class Answer:
             judged = self.verdict.interval
             added["verdict"] = list(self.verdict.outcomes)
             added |= {"verdict_lower": judged.lower, "verdict_upper": judged.upper}
+        if self.question.q1e:
+            added["q1e_shelf_life"] = self.q1e.value if self.q1e else np.nan
+            added["q1e_model"] = self.q1e.model if self.q1e else ""
         return table.rename(columns={name: f"{name} (covariate)" for name in added}).assign(**added)
 
     def _shelf_life_rows(self, shelf_life: ShelfLife) -> list[int]:
@@ -137,5 +156,10 @@ def answer_question(posterior: Posterior, question: Question) -> Answer:
     answer = Answer(posterior, question, interval, classical, prediction, conformance, shelf_life)
     if question.spec is None:
         return answer
+    if question.q1e and question.time:
+        try:
+            answer = replace(answer, q1e=q1e_for(posterior.design, question.time, question.spec))
+        except InputError as error:
+            answer = replace(answer, q1e_refusal=f"There is no ICH Q1E shelf life. {error}")
     doubts = [check for result in answer.results for check in result.context.checks]
     return replace(answer, verdict=judge(posterior, request, question.spec, doubts))

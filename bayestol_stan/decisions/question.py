@@ -36,6 +36,7 @@ class Question:
     prediction: bool = False
     components: bool = False
     sensitivity: bool = False
+    q1e: bool = False
 
     def settled(self, design: Design) -> Question:
         """With the rows filled in, and checked against the design."""
@@ -44,6 +45,8 @@ class Question:
             raise InputError(
                 "A shelf life needs a specification. Add --spec LOW HIGH, with 'none' for an open side."
             )
+        if self.q1e and not self.shelf_life:
+            raise InputError("ICH Q1E's is a shelf life to set beside ours. Add --shelf-life COLUMN.")
         if self.spec:
             side = side_for(self.spec, design)
             if self.shelf_life:

@@ -245,7 +245,7 @@ def _context(
         s.at(min(crossing.value, horizon)).newdata for s, crossing in zip(searches, crossings, strict=True)
     ]
     context = replace(request, newdata=pd.concat(ends, ignore_index=True)).interval(posterior).context
-    notes = [note for note in context.notes if note != POINTWISE] + _slope_notes(posterior.design, time)
+    notes = [note for note in context.notes if note != POINTWISE] + slope_notes(posterior.design, time)
     rows = {name: column for name, column in context.rows.items() if name != time}
     context = replace(context, rows=rows, notes=tuple(notes))
     shortest = min(crossings, key=lambda crossing: crossing.value)
@@ -267,11 +267,11 @@ def _context(
     return context
 
 
-def _slope_notes(design: Design, time: str) -> list[str]:
+def slope_notes(design: Design, time: str) -> list[str]:
     if not design.terms or any(varies_by_level(design, term.columns, time) for term in design.terms):
         return []
     group = min(design.terms, key=lambda term: len(term.levels)).group
     return [
-        f"This shelf life assumes one slope in {time} for all levels of {group}. If they change at different "
-        "rates it is too long; a random slope allows for that."
+        f"This assumes one slope in {time} for all levels of {group}. If they change at different "
+        "rates it is optimistic; a random slope allows for that."
     ]

@@ -133,7 +133,7 @@ class Verdict(Result):
             each = " at each setting, taken separately" if len(self.outcomes) > 1 else ""
             return f"With {confidence}, {claim}{each}."
         if self.passed is False:
-            return f"So this does not show, with {confidence}, that {claim}."
+            return f"So it does not show, with {confidence}, that {claim}."
         if not self.reliable:
             return "Mend what the warnings name, and judge it again."
         if self.draws_needed:

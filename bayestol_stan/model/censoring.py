@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -29,7 +30,7 @@ BELOW, ABOVE = -1, 1
 
 def _key(text: str) -> str | float:
     """Cells match whatever their case and spacing, and numbers whatever their spelling."""
-    folded = "".join(text.split()).casefold()
+    folded = "".join(unicodedata.normalize("NFKC", text).split()).casefold()
     return float(folded) if re.fullmatch(_NUMBER, folded) else folded
 
 
@@ -63,6 +64,32 @@ class Reporting:
                 if marks.setdefault(key, mark) != mark:
                     raise InputError(f"{quoted(cell)} is given two limits in below and above. Keep one.")
         return cls(marks, None if rounded is None else positive_number(rounded, "rounded"))
+
+
+def marks_from_text(items: list[str] | None, flag: str) -> dict[str, float]:
+    """From CELL=LIMIT, or a number alone. The cell may itself hold an equals sign, as in <=LOQ."""
+    marks: dict[str, float] = {}
+    for item in items or ():
+        cell, sign, text = item.rpartition("=")
+        try:
+            limit = float(text)
+        except ValueError:
+            raise InputError(
+                f'{flag} takes a number, or CELL=LIMIT as in "<LOQ=0.05", not {quoted(item)}.'
+            ) from None
+        if marks.setdefault(cell if sign else text, limit) != limit:
+            raise InputError(f"{flag} names {quoted(cell)} twice. Keep one.")
+    return marks
+
+
+def unstated_side(text: str) -> int:
+    """BELOW or ABOVE for a censored cell that does not state its limit, such as <LOQ, and otherwise 0."""
+    key = _key(text)
+    if isinstance(key, float) or _BOUND.fullmatch(key):
+        return 0
+    if key.startswith((">", "≥")) or key in _ABOVE_WORDS:
+        return ABOVE
+    return BELOW if is_censored(text.strip()) or key.startswith(("<", "≤")) or key in ("loq", "lod") else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,9 +230,7 @@ def _read_cells(column: pd.Series, name: str, reporting: Reporting) -> tuple[Flo
         elif bound := _BOUND.fullmatch(key):
             sides[number] = BELOW if set(bound[1]) & set("<≤") else ABOVE
             limits[number] = float(bound[2].replace(",", "."))
-        elif (
-            is_censored(text.strip()) or key.startswith(tuple("<>≤≥")) or key in (*_ABOVE_WORDS, "loq", "lod")
-        ):
+        elif unstated_side(text):
             raise _needs_a_limit(name, text, row_name(column.index, texts[np.argmax(codes == number)]))
     row_sides = np.zeros(len(cells), np.int64)
     row_sides[texts] = sides[codes]
@@ -216,7 +241,7 @@ def _read_cells(column: pd.Series, name: str, reporting: Reporting) -> tuple[Flo
 
 
 def _needs_a_limit(name: str, text: str, row: str) -> InputError:
-    option = "above" if text.strip().startswith((">", "≥")) or _key(text) in _ABOVE_WORDS else "below"
+    option = "above" if unstated_side(text) == ABOVE else "below"
     return InputError(
         f"Column {quoted(name)} has {quoted(text)} in {row}, a censored result that does not state its limit. "
         f'Give the limit, as in {option}={{{quoted(text)}: LIMIT}} or --{option} "{quoted(text)[1:-1]}=LIMIT".'

@@ -11,10 +11,12 @@ from ..decisions.answer import Answer
 from ..display import earned, html_lines, html_table, printable, text_lines, text_table
 from ..model.design import Design
 from ..posterior import Posterior
+from . import q1e_account
 from .digits import limit_table, sensitivity_table, shelf_life_table
 
 _MOST_SENTENCES = 3  # beyond this many rows, a table reads better than a sentence for each
 _MOST_ROWS = 40
+LIMITS = "Limits"
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +124,7 @@ def _estimates(posterior: Posterior) -> pd.DataFrame:
 def _headlines(answer: Answer) -> list[str]:
     """Every row in words if they are few, and otherwise the worst."""
     headlines = [answer.shelf_life.headline()] if answer.shelf_life else []
+    headlines += q1e_headlines(answer)
     results = [r for r in (answer.interval, answer.classical, answer.prediction, answer.conformance) if r]
     if answer.rows <= _MOST_SENTENCES:
         return headlines + [sentence for result in results for sentence in result.sentences()]
@@ -130,10 +133,19 @@ def _headlines(answer: Answer) -> list[str]:
     return [*headlines, f"The {which} of {answer.rows:,} settings: {first}", *rest]
 
 
+def q1e_headlines(answer: Answer) -> list[str]:
+    if answer.q1e:
+        return [" ".join(q1e_account.sentences(answer.q1e))]
+    return [answer.q1e_refusal] if answer.q1e_refusal else []
+
+
 def _limit_exhibits(answer: Answer) -> list[Exhibit]:
     exhibits = []
     if answer.shelf_life and len(answer.shelf_life.crossings) > 1:
         exhibits.append(Exhibit("Shelf lives", shelf_life_table(answer.shelf_life)))
+    if answer.q1e:
+        remarks = [f"Note: {note}" for note in q1e_account.notes(answer.q1e)]
+        exhibits.append(Exhibit("ICH Q1E", q1e_account.batch_table(answer.q1e), remarks))
     if answer.rows > _MOST_SENTENCES:
         rows, remarks = list(range(answer.rows)), []
         if answer.rows > _MOST_ROWS:
@@ -143,7 +155,7 @@ def _limit_exhibits(answer: Answer) -> list[Exhibit]:
                 f"This table is shortened to {len(rows)} of the {answer.rows:,} settings, with the worst among "
                 "them. All were computed; --csv and to_frame() give every one."
             ]
-        exhibits.append(Exhibit("Limits", limit_table(answer, rows), remarks))
+        exhibits.append(Exhibit(LIMITS, limit_table(answer, rows), remarks))
     return exhibits
 
 

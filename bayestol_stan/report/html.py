@@ -5,19 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..atomic import PAGE, writable, write_text
 from ..decisions.answer import Answer
-from ..decisions.request import Request
 from ..display import exactly, html_table, percent, significant
 from ..intervals.interval import describe_specification
 from ..model.design import Design
+from ..studies.groups import GroupedAnswer
 from .account import Account, Exhibit, describe_model
-from .page import png, render
-from .plots import Plots, band_plot
+from .figures import all_figures, main_figures, varies
+from .groups import group_warnings, openings, summary_table
+from .page import render
 
 _MOST_DROPPED_LISTED = 500
 _MOST_ROWS_LISTED = 250
@@ -35,92 +36,53 @@ _HEADINGS = {
 
 def write_report(answer: Answer, path: str | os.PathLike[str], title: str | None = None) -> None:
     writable(path, PAGE)
-    posterior, design, account = answer.posterior, answer.posterior.design, Account.of_answer(answer)
+    kind = "Shelf life" if answer.shelf_life else "Tolerance interval"
+    title = title or f"{kind} for {answer.posterior.design.quantity}"
+    write_text(path, render("fit.html", title=title, part=_part(answer, all_figures(answer))), PAGE)
+
+
+def write_study_report(
+    grouped: GroupedAnswer, path: str | os.PathLike[str], title: str | None = None
+) -> None:
+    """The product's shelf life and every warning, and then a section for each group."""
+    writable(path, PAGE)
+    sections = []
+    for group in grouped.groups:
+        part = _part(group.answer, main_figures(group.answer)) if group.answer else None
+        sections.append({"title": group.title, "error": group.error, "part": part})
     page = render(
-        "fit.html",
-        title=title or f"{'Shelf life' if answer.shelf_life else 'Tolerance interval'} for {design.quantity}",
-        formula=describe_model(design),
-        account=account,
-        limits=[exhibit_html(exhibit) for exhibit in account.limits],
-        data=_data_listing(design),
-        figures=list(_figures(answer)),
-        design=html_table(_design_table(answer)),
-        estimates=html_table(account.estimates),
-        components=html_table(_component_table(answer)) if _varies(answer) else None,
-        checks=html_table(posterior.diagnostics.to_frame().reset_index()[["name", "status", "message"]]),
-        convergence=html_table(_convergence_table(answer)),
-        record=_record(answer),
+        "study.html",
+        title=title or "Stability study",
+        openings=openings(grouped),
+        sound=bool(grouped.passed) and grouped.reliable,
+        warnings=group_warnings(grouped),
+        notes=grouped.notes,
+        summary=html_table(summary_table(grouped)),
+        sections=sections,
     )
     write_text(path, page, PAGE)
 
 
-def exhibit_html(exhibit: Exhibit) -> str:
+def _part(answer: Answer, figures: Iterator[tuple[str, str]]) -> dict[str, Any]:
+    """What a page shows of one answer."""
+    posterior, design, account = answer.posterior, answer.posterior.design, Account.of_answer(answer)
+    return {
+        "formula": describe_model(design),
+        "account": account,
+        "limits": [_exhibit_html(exhibit) for exhibit in account.limits],
+        "figures": list(figures),
+        "design": html_table(_design_table(answer)),
+        "estimates": html_table(account.estimates),
+        "components": html_table(_component_table(answer)) if varies(answer) else None,
+        "checks": html_table(posterior.diagnostics.to_frame().reset_index()[["name", "status", "message"]]),
+        "convergence": html_table(_convergence_table(answer)),
+        "data": _data_listing(design),
+        "record": _record(answer),
+    }
+
+
+def _exhibit_html(exhibit: Exhibit) -> str:
     return replace(exhibit, table=exhibit.table.rename(columns=_HEADINGS)).as_html()
-
-
-def _varies(answer: Answer) -> bool:
-    target, _ = answer.question.request.resolve(answer.posterior.design)
-    return sum(map(bool, target.weights.values())) > 1
-
-
-def _worst_request(answer: Answer) -> Request:
-    """The worst row alone, with the limits that the verdict judged."""
-    request, row = answer.question.request, answer.worst_row
-    if answer.verdict is not None:
-        request = replace(request, side=answer.verdict.interval.side, center="mean", method="exact")
-    if answer.rows == 1:
-        return request
-    if request.newdata is not None:
-        return replace(
-            request, newdata={name: c[[row]] for name, c in answer.interval.context.rows.items()} or None
-        )
-    v = None if request.v is None else np.atleast_2d(request.v)
-    u = request.resolve(answer.posterior.design)[1].u[row]
-    return replace(request, u=u, v=None if v is None else v[min(row, len(v) - 1)])
-
-
-def main_figure(answer: Answer) -> tuple[str, str]:
-    """The data with the limits: a caption, and a PNG in base 64."""
-    posterior, question, worst = answer.posterior, answer.question, _worst_request(answer)
-    encoder = posterior.design.encoder
-    numeric = list(encoder.ranges) if encoder and question.request.newdata is not None else []
-    time = question.time or (numeric[0] if len(numeric) == 1 else None)
-    if time is None:
-        caption = (
-            f"All the data, with the tolerance limits{' and the specification' if question.spec else ''}."
-        )
-        return caption, png(lambda: Plots(posterior).interval(spec=question.spec, **vars(worst)))
-    caption = "The data and the pointwise band, whose confidence holds at each value separately."
-    if len(answer.interval.context.rows) > 1:
-        caption += (
-            " The title names the setting of the other covariates; of those asked for, it is the worst."
-        )
-    drawn = replace(question, request=replace(worst, newdata=question.request.newdata))
-    return caption, png(lambda: band_plot(posterior, time, drawn, answer.shelf_life, answer.worst_row, None))
-
-
-def _figures(answer: Answer) -> Iterator[tuple[str, str]]:
-    plots, worst = Plots(answer.posterior), _worst_request(answer)
-    yield main_figure(answer)
-    if answer.reliable or np.isfinite(answer.interval.upper).all():
-        caption = (
-            "Each point is a possible population. The interval holds its content for those in the shaded set."
-        )
-        yield caption, png(lambda: plots.covered_set(**vars(worst)))
-    if _varies(answer):
-        yield (
-            "Where the variation comes from.",
-            png(lambda: plots.components(**answer.component_request().target)),
-        )
-    yield (
-        "The limits assume normal tails. If they are normal, the points lie near the line.",
-        png(plots.normality),
-    )
-    yield (
-        "If the model fits, the residuals show no curve, and the same spread throughout.",
-        png(plots.residuals),
-    )
-    yield "Rank plots. Chains that agree look alike.", png(plots.rank)
 
 
 def _data_listing(design: Design) -> str | None:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import row_classes
-from ..cores import available_cores
+from ..cores import available_cores, one_blas_thread
 from ..decisions.answer import Answer, answer_question
 from ..decisions.question import Question
 from ..errors import EngineError, InputError, quoted
@@ -49,6 +50,7 @@ class Group:
 class GroupedAnswer:
     by: list[str]
     groups: list[Group]
+    notes: list[str] = field(default_factory=list)  # on the table as a whole
 
     @property
     def answers(self) -> list[Answer]:
@@ -70,11 +72,30 @@ class GroupedAnswer:
             return False
         return True if verdicts.count(True) == len(self.groups) else None
 
+    @property
+    def limiting(self) -> Group | None:
+        """The group with the shortest shelf life. None unless every group has a reliable one."""
+        lives = [answer.shelf_life for answer in self.answers if answer.shelf_life]
+        if len(lives) < len(self.groups) or not self.reliable:
+            return None
+        # A limit that never crosses was followed only as far as its horizon.
+        return self.groups[int(np.argmin([min(life.value, life.horizon) for life in lives]))]
+
+    @property
+    def shelf_life(self) -> float | None:
+        """Infinite if no limit crosses by its horizon."""
+        if self.limiting is None:
+            return None
+        lives = [answer.shelf_life for answer in self.answers if answer.shelf_life]
+        if all(math.isinf(life.value) for life in lives):
+            return math.inf
+        return min(min(life.value, life.horizon) for life in lives)
+
     def table(self) -> pd.DataFrame:
         tables = []
         for group in self.groups:
             if group.answer:
-                tables.append(group.answer.table().assign(error=""))
+                tables.append(group.answer.table().assign(error="", **_specification(group.answer)))
             else:
                 tables.append(pd.DataFrame({"reliable": [False], "error": group.error}))
         return self.stacked(self.groups, tables)
@@ -88,6 +109,11 @@ class GroupedAnswer:
             labels = np.repeat([group.labels[name] for group in groups], [len(table) for table in tables])
             stacked.insert(place, f"{name} (group)" if name in columns else name, labels)
         return stacked
+
+
+def _specification(answer: Answer) -> dict[str, float]:
+    spec = answer.question.spec
+    return {"spec_lower": spec[0], "spec_upper": spec[1]} if spec else {}
 
 
 def split(table: pd.DataFrame, by: Sequence[str]) -> tuple[list[Group], list[str]]:
@@ -142,6 +168,7 @@ def answer_groups(
         # Threads that race to restore the warning filters could otherwise leave them changed.
         with (
             warnings.catch_warnings(),
+            one_blas_thread(),
             progress_bar(len(groups), "Fitting", "group", options.progress) as bar,
         ):
             futures = [pool.submit(run, group) for group in groups]

@@ -33,5 +33,6 @@ def load_dataset(name: str) -> pd.DataFrame:
     - "simulated_stability": simulated assays of six lots over 24 months. The true mean falls from 100.5 by
       0.22 a month, with standard deviations 0.6 (lot), 0.025 (slope) and 0.45 (residual).
     - "simulated_impurity": simulated impurities of six lots over 24 months, some of them reported as "<0.05".
+    - "simulated_study": simulated assay, impurity and water results of six lots, with "<LOQ" below 0.05.
     """
     return read_table(dataset_path(name)).reset_index(drop=True)

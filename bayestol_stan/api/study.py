@@ -1,0 +1,109 @@
+"""`stability_study`: every attribute of a product against its own specification."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..decisions.question import Question
+from ..decisions.request import Request
+from ..display import html_lines, html_table
+from ..errors import DataWarning
+from ..model.censoring import Reporting
+from ..model.formula import parse_formula
+from ..model.priors import Priors, as_priors
+from ..report.groups import group_warnings, grouped_text, openings, summary_table
+from ..sampling.nuts import Options
+from ..studies.groups import GroupedAnswer
+from ..studies.specs import read_specs
+from ..studies.stability import GroupedStudy
+from .fit import Fit
+
+
+def stability_study(
+    formula: str,
+    data: Any,
+    specs: Any,
+    *,
+    time: str | None = None,
+    by: str | Sequence[str] = (),
+    q1e: bool = False,
+    wide: str | None = None,
+    prior: str | Priors = "default",
+    engine: str = "auto",
+    chains: int = 4,
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> StabilityStudy:
+    """Fit each attribute, judge it against its specification and, given `time`, find the product's shelf life.
+
+    specs: a table or a path, with a row for each attribute: the column of the data that names it, `lower` and
+        `upper`, and optionally `formula`, `sigma`, `below`, `above` and `rounded` for that attribute alone.
+    by: the columns to split by, such as ["test", "condition"]. By default, the first column of `specs`.
+    q1e: also give the ICH Q1E shelf life.
+    The options are those of `Fit.verdict`, and the other arguments those of `fit`.
+    """
+    parsed, sampling = parse_formula(formula), Options(engine, chains, draws, seed, progress)
+    question = Question(Request.of(options), time=time, shelf_life=time is not None, q1e=q1e)
+    table, columns = read_specs(specs, parsed, [by] if isinstance(by, str) else by)
+    study = GroupedStudy.read(data, parsed, columns, table, wide=wide)
+    grouped = study.run(lambda _: question, Reporting(), as_priors(prior), sampling)
+    for note in dict.fromkeys(note for answer in grouped.answers for note in answer.posterior.design.notes):
+        warnings.warn(note, DataWarning, stacklevel=2)
+    for group in grouped.failed:
+        warnings.warn(f"No result for {group.title}: {group.error}", DataWarning, stacklevel=2)
+    return StabilityStudy(grouped)
+
+
+class StabilityStudy:
+    """Made by `stability_study`."""
+
+    def __init__(self, grouped: GroupedAnswer) -> None:
+        self._grouped = grouped
+
+    @property
+    def shelf_life(self) -> float | None:
+        """The shortest. None if any group has no result or an unreliable one."""
+        return self._grouped.shelf_life
+
+    @property
+    def limited_by(self) -> dict[str, str] | None:
+        """The labels of the group that sets the shelf life."""
+        return self._grouped.limiting.labels if self._grouped.limiting else None
+
+    @property
+    def passed(self) -> bool | None:
+        """False if any group's verdict is; True only if all are."""
+        return self._grouped.passed
+
+    @property
+    def warnings(self) -> list[str]:
+        return group_warnings(self._grouped)
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """By the groups' labels, joined with commas."""
+        return {group.name: Fit(group.answer.posterior) for group in self._grouped.groups if group.answer}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each group and setting, unrounded."""
+        return self._grouped.table()
+
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+        """Write a self-contained HTML report."""
+        from ..report.html import write_study_report
+
+        write_study_report(self._grouped, path, title)
+
+    def __repr__(self) -> str:
+        return grouped_text(self._grouped, own_specs=True)
+
+    def _repr_html_(self) -> str:
+        grouped = self._grouped
+        return html_lines(openings(grouped)) + html_table(summary_table(grouped)) + html_lines(self.warnings)

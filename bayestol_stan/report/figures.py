@@ -1,0 +1,87 @@
+"""The pictures of a report, each as a caption and a PNG in base 64."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..decisions.answer import Answer
+from ..decisions.request import Request
+from .page import png
+from .plots import Plots, band_plot
+from .q1e_plot import q1e_plot
+
+
+def varies(answer: Answer) -> bool:
+    target, _ = answer.question.request.resolve(answer.posterior.design)
+    return sum(map(bool, target.weights.values())) > 1
+
+
+def _worst_request(answer: Answer) -> Request:
+    """The worst row alone, with the limits that the verdict judged."""
+    request, row = answer.question.request, answer.worst_row
+    if answer.verdict is not None:
+        request = replace(request, side=answer.verdict.interval.side, center="mean", method="exact")
+    if answer.rows == 1:
+        return request
+    if request.newdata is not None:
+        return replace(
+            request, newdata={name: c[[row]] for name, c in answer.interval.context.rows.items()} or None
+        )
+    v = None if request.v is None else np.atleast_2d(request.v)
+    u = request.resolve(answer.posterior.design)[1].u[row]
+    return replace(request, u=u, v=None if v is None else v[min(row, len(v) - 1)])
+
+
+def _data_figure(answer: Answer) -> tuple[str, str]:
+    posterior, question, worst = answer.posterior, answer.question, _worst_request(answer)
+    encoder = posterior.design.encoder
+    numeric = list(encoder.ranges) if encoder and question.request.newdata is not None else []
+    time = question.time or (numeric[0] if len(numeric) == 1 else None)
+    if time is None:
+        caption = (
+            f"All the data, with the tolerance limits{' and the specification' if question.spec else ''}."
+        )
+        return caption, png(lambda: Plots(posterior).interval(spec=question.spec, **vars(worst)))
+    caption = "The data and the pointwise band, whose confidence holds at each value separately."
+    if len(answer.interval.context.rows) > 1:
+        caption += (
+            " The title names the setting of the other covariates; of those asked for, it is the worst."
+        )
+    drawn = replace(question, request=replace(worst, newdata=question.request.newdata))
+    return caption, png(lambda: band_plot(posterior, time, drawn, answer.shelf_life, answer.worst_row, None))
+
+
+def main_figures(answer: Answer) -> Iterator[tuple[str, str]]:
+    yield _data_figure(answer)
+    if q1e := answer.q1e:
+        yield (
+            "ICH Q1E: the batches' mean lines, and the confidence limit that decides.",
+            png(lambda: q1e_plot(q1e)),
+        )
+    yield (
+        "If the model fits, the residuals show no curve, and the same spread throughout.",
+        png(Plots(answer.posterior).residuals),
+    )
+
+
+def all_figures(answer: Answer) -> Iterator[tuple[str, str]]:
+    plots, worst = Plots(answer.posterior), _worst_request(answer)
+    yield from main_figures(answer)
+    if answer.reliable or np.isfinite(answer.interval.upper).all():
+        caption = (
+            "Each point is a possible population. The interval holds its content for those in the shaded set."
+        )
+        yield caption, png(lambda: plots.covered_set(**vars(worst)))
+    if varies(answer):
+        yield (
+            "Where the variation comes from.",
+            png(lambda: plots.components(**answer.component_request().target)),
+        )
+    yield (
+        "The limits assume normal tails. If they are normal, the points lie near the line.",
+        png(plots.normality),
+    )
+    yield "Rank plots. Chains that agree look alike.", png(plots.rank)
