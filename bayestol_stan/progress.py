@@ -12,3 +12,8 @@ def progress_bar(total: int, description: str, unit: str, show: bool, done: int 
     return tqdm(
         total=total, initial=done, desc=description, unit=unit, disable=not show, delay=1.5, leave=False
     )
+
+
+def is_watched() -> bool:
+    """Whether someone would see a bar, for work that has no `progress` argument."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())

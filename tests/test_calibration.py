@@ -70,10 +70,18 @@ def test_the_default_prior_keeps_its_confidence_on_the_paper_s_design():
 def test_a_study_with_no_miss_does_not_claim_certainty(serial):
     every = study(executor=serial, sd={"group": 0.0, "Residual": 1.0}, confidence=0.99)
     assert every.confidence == 1
-    bound = stats.binomtest(8, 8, alternative="greater").proportion_ci().low
-    assert 0.687 < bound < 0.688
-    assert "at least 0.687" in str(every)
-    assert "not certainty" not in str(study(executor=serial, confidence=0.05))
+    table = every.to_frame().iloc[0]
+    assert (table.confidence_lower, table.confidence_upper) == pytest.approx(
+        stats.binomtest(8, 8).proportion_ci()
+    )
+    assert table.standard_error > 0.1
+    sd = {"Batch": 1, "Residual": 1}
+    plan = bt.plan(4, 2, sd=sd, mean=0, lower=-0.1, upper=0.1, simulations=5, draws=50, executor=serial).iloc[
+        0
+    ]
+    assert (plan.chance_inside, plan.chance_lower) == (0, 0)
+    assert plan.chance_upper == pytest.approx(stats.binomtest(0, 5).proportion_ci().high)
+    assert plan.chance_se > 0.1
 
 
 def test_the_answer_does_not_depend_on_the_workers(serial):

@@ -12,7 +12,7 @@ from scipy import linalg, stats
 from scipy.special import ndtr
 
 import bayestol_stan as bt
-from bayestol_stan.api.curve import confidence_curve
+from bayestol_stan.api.curve import ConfidenceCurve
 from bayestol_stan.confidence import curves, nodes, simulation
 from bayestol_stan.confidence.curves import calibrated_levels, confidence_curves, conformance_levels
 from bayestol_stan.confidence.layout import reduce_design
@@ -20,6 +20,7 @@ from bayestol_stan.confidence.likelihood import Likelihood
 from bayestol_stan.confidence.lowest import lowest_and_level
 from bayestol_stan.confidence.ratios import ratio_space
 from bayestol_stan.confidence.scope import require_covered
+from bayestol_stan.decisions.curve import true_confidence
 from bayestol_stan.decisions.request import Request
 from bayestol_stan.inference import infer
 from bayestol_stan.intervals.simultaneous import simultaneous_level
@@ -247,8 +248,12 @@ def test_the_work_does_not_grow_with_like_levels():
 
 def curve_of(fit, **options):
     posterior = fit._posterior
-    return confidence_curve(
-        posterior, *Request(**options).resolve(posterior.design), 0.9, 0.95, "two-sided", 1, False
+    return ConfidenceCurve(
+        **vars(
+            true_confidence(
+                posterior, *Request(**options).resolve(posterior.design), 0.9, 0.95, "two-sided", 1, False
+            )
+        )
     )
 
 

@@ -166,7 +166,7 @@ def test_stated_priors_are_shown_and_compared_with_the_presets():
     priors = bt.Priors(coefficients={"Intercept": bt.Normal(1500, 100)}, sd={"Batch": bt.HalfNormal(40)})
     fit = quick_fit(FORMULAS["dyestuff"], bt.load_dataset("dyestuff"), prior=priors)
     assert not fit.diagnostics.warnings
-    for text in ("normal(mean 1500, sd 100)", "half-normal(scale 40)", "1/σ"):
+    for text in ("normal(mean 1500, sd 100)", "half-normal(scale 40)", "proportional to 1/sd"):
         assert text in str(fit)
     table = fit.sensitivity(0.9, 0.95)
     assert list(table.index) == ["custom, over default", "default", "vanilla", "px"]

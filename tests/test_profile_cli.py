@@ -15,7 +15,8 @@ def run(tmp_path, monkeypatch, capsys):
 
     def run(data, flags=""):
         data.rename(columns={"series": "day"}).to_csv("data.csv", index=False, sep=";", decimal=",")
-        usual = "profile data.csv --series day --acceptance 0.15 --engine embedded --seed 1 --draws 1000"
+        usual = "profile data.csv --series day --acceptance 0.15 --engine embedded --seed 1"
+        flags += "" if "--draws" in flags else " --draws 1000"
         return main(f"{usual} {flags}".split()), capsys.readouterr().out
 
     return run

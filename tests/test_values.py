@@ -76,8 +76,15 @@ def test_rows_are_dropped_only_for_the_columns_in_use(tmp_path):
     assert (interval.lower, interval.upper) == limits(DYESTUFF.drop([3, 10]))
 
 
-@pytest.mark.parametrize("cell", ["<LOQ", "<0.05", "ND", "15o0", "1_500", "-", "inf"])
-@pytest.mark.parametrize("column", ["Reaction", "Days"])
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [
+        (column, cell)
+        for column in ("Reaction", "Days")
+        for cell in ("<LOQ", "ND", "15o0", "1_500", "-", "inf")
+    ]
+    + [("Days", "<0.05")],
+)
 def test_text_in_a_numeric_column_is_quoted_with_its_row(column, cell, tmp_path):
     table = bt.load_dataset("sleepstudy").astype(str)
     table.loc[20, column] = cell

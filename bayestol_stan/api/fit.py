@@ -13,16 +13,17 @@ import pandas as pd
 from .. import arviz_bridge
 from ..arguments import specification
 from ..decisions.answer import answer_question
-from ..decisions.classical import classical_interval
 from ..decisions.components import component_table
+from ..decisions.curve import true_confidence
 from ..decisions.question import Question, read_spec
+from ..decisions.raising import SEED
 from ..decisions.release import ReleaseLimit, find_release_limit
 from ..decisions.request import Request
 from ..decisions.settings import at_every_setting
 from ..decisions.shelf_life import ShelfLife, find_shelf_life
 from ..decisions.verdict import Verdict, judge
 from ..diagnostics.results import Diagnostics
-from ..errors import DataWarning
+from ..errors import DataWarning, InputError
 from ..inference import infer
 from ..intervals.conformance import Conformance
 from ..intervals.interval import Interval
@@ -38,6 +39,7 @@ from ..report.account import Account
 from ..sampling.nuts import Options, Settings
 from ..studies.calibration import Calibration, calibrate_posterior
 from ..studies.sensitivity import sensitivity_table
+from .curve import ConfidenceCurve
 
 if TYPE_CHECKING:
     from ..report.plots import Plots
@@ -233,14 +235,46 @@ class Fit:
         side: str = "two-sided",
         center: str | float = "mean",
         method: str = "exact",
+        calibrated: bool = False,
+        simultaneous: bool = False,
         **target: Any,
     ) -> Interval:
-        """See `Population.tolerance_interval`. For a one-way model, method="mls" gives the classical interval."""
-        if method == "mls":
-            return classical_interval(self._posterior, content, confidence, side, center, target)
-        return self.population(**target).tolerance_interval(
-            content, confidence, side=side, center=center, method=method
+        """See `Population.tolerance_interval`. For a one-way model, method="mls" gives the classical interval.
+
+        calibrated: raise the posterior level until the true confidence on this design is at least `confidence`,
+            whatever the variance ratios. The result's `posterior_level` is the level used.
+        simultaneous: raise it until the limits hold for all the rows of `newdata` at once.
+        """
+        if method == "expectation":
+            raise InputError("For an expectation interval, call prediction_interval.")
+        kind = {
+            "side": side,
+            "center": center,
+            "method": method,
+            "calibrated": calibrated,
+            "simultaneous": simultaneous,
+        }
+        return Request.of_target(target, content=content, confidence=confidence, **kind).interval(
+            self._posterior
         )
+
+    def confidence_curve(
+        self,
+        content: float = 0.99,
+        confidence: float = 0.95,
+        *,
+        side: str = "two-sided",
+        seed: int = SEED,
+        progress: bool = True,
+        **target: Any,
+    ) -> ConfidenceCurve:
+        """How often that interval holds its content on this design, at variance ratios from zero to dominant.
+
+        It needs the default prior, plain data and at most three ratios. The default seed is calibration's.
+        """
+        resolved = Request.of_target(target).resolve(self._posterior.design)
+        found = true_confidence(self._posterior, *resolved, content, confidence, side, seed, progress)
+        return ConfidenceCurve(**vars(found))
 
     def prediction_interval(
         self, content: float = 0.99, *, side: str = "two-sided", **target: Any
@@ -254,10 +288,12 @@ class Fit:
         upper: float | None = None,
         *,
         confidence: float = 0.95,
+        calibrated: bool = False,
         **target: Any,
     ) -> Conformance:
-        """See `Population.conformance`."""
-        return self.population(**target).conformance(lower, upper, confidence=confidence)
+        """See `Population.conformance`, and `tolerance_interval` for `calibrated`."""
+        request = Request.of_target(target, confidence=confidence, calibrated=calibrated)
+        return request.conformance(self._posterior, specification(lower, upper))
 
     def verdict(
         self,
@@ -266,6 +302,8 @@ class Fit:
         *,
         content: float = 0.99,
         confidence: float = 0.95,
+        calibrated: bool = False,
+        simultaneous: bool = False,
         **target: Any,
     ) -> Verdict:
         """Whether the tolerance limits lie within a specification: `passed` is True, False or None.
@@ -273,7 +311,9 @@ class Fit:
         One specification is judged by the one-sided limit, and two by the two-sided interval. Every row of
         `newdata` is judged, or without it every setting of the covariates in the data; `worst` names one.
         """
-        request = Request.of_target(target, content=content, confidence=confidence)
+        request = Request.of_target(
+            target, content=content, confidence=confidence, calibrated=calibrated, simultaneous=simultaneous
+        )
         return judge(self._posterior, request, specification(lower, upper))
 
     def shelf_life(
@@ -286,6 +326,7 @@ class Fit:
         confidence: float = 0.95,
         start: float | None = None,
         horizon: float | None = None,
+        calibrated: bool = False,
         **target: Any,
     ) -> ShelfLife:
         """The first value of the covariate `time` at which a tolerance limit crosses the specification.
@@ -295,7 +336,7 @@ class Fit:
         as the data reach. `newdata` holds rows of the other covariates, by default each setting in the data,
         and the result's `value` is the shortest of their shelf lives.
         """
-        request = Request.of_target(target, content=content, confidence=confidence)
+        request = Request.of_target(target, content=content, confidence=confidence, calibrated=calibrated)
         return find_shelf_life(self._posterior, time, specification(lower, upper), request, start, horizon)
 
     def release_limit(

@@ -19,6 +19,7 @@ from ..tables.examples import load_dataset
 
 _QUADRATURE = "Quadrature over the variances"
 _IMPORTANCE = "Importance sampling, with the lot effects integrated on a grid"
+_TABLE = "Quadrature on 60,000 simulated data sets a point, good to 0.2%"
 _TEN = (np.arange(10) - 4.5) / np.std(np.arange(10), ddof=1)  # mean 0 and standard deviation 1
 _SAMPLING: dict[str, Any] = {"seed": 1, "progress": False}
 _ONE_WAY, _LINE, _IMPURITY = "Yield ~ 1 + (1|Batch)", "assay ~ month", "log(impurity) ~ month + (1|lot)"
@@ -95,7 +96,13 @@ def further_cases() -> list[Case]:
         lambda p: stats.nct.cdf(3 * np.sqrt(10), 9, stats.norm.ppf(p) * np.sqrt(10)) - 0.95, 0.5, 0.999
     )
     regression = _Regression()
-    release = {"at": 24, "lower": 90, "content": 0.95, "confidence": None, "exclude": ["Residual"]}
+    release: dict[str, Any] = {
+        "at": 24,
+        "lower": 90,
+        "content": 0.95,
+        "confidence": None,
+        "exclude": ["Residual"],
+    }
     return [
         Case(
             "One-sided limit",
@@ -163,6 +170,14 @@ def further_cases() -> list[Case]:
             _QUADRATURE,
             (1339.4, 1715.6),
             _asking("dyestuff", _ONE_WAY, _reopened, "lower", "lower_mcse", "upper", "upper_mcse"),
+        ),
+        Case("Lowest true confidence, on the paper's design", _TABLE, 0.946, _lowest_confidence, 0.002),
+        Case("Calibrated level, on the paper's design", _TABLE, 0.955, _calibrated_level, 0.002),
+        Case(
+            "Simultaneous level, for two separate samples",
+            "The rows are independent",
+            np.sqrt(0.95),
+            _simultaneous_level,
         ),
     ]
 
@@ -239,6 +254,28 @@ def _reopened(fitted: Fit) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         fitted.save(Path(folder, "fit.nc"))
         return load(Path(folder, "fit.nc")).tolerance_interval(0.90, 0.95)
+
+
+def _lowest_confidence(engine: str) -> Found:
+    curve = _fit("unbalanced_oneway", "y ~ 1 + (1|group)", engine).confidence_curve(0.9, 0.95, progress=False)
+    return Found(curve.lowest, curve.standard_error)
+
+
+def _level_of(interval: Any) -> Found:
+    row = interval.to_frame().iloc[0]
+    return Found(row["posterior_level"], row["posterior_level_mcse"], interval.reliable)
+
+
+def _calibrated_level(engine: str) -> Found:
+    return _level_of(
+        _fit("unbalanced_oneway", "y ~ 1 + (1|group)", engine).tolerance_interval(0.9, calibrated=True)
+    )
+
+
+def _simultaneous_level(engine: str) -> Found:
+    data = {"y": np.concatenate([_TEN, 3 * _TEN]), "sample": np.repeat(["a", "b"], 10)}
+    fitted = fit("y ~ sample", data, sigma="sample", engine=engine, **_SAMPLING)
+    return _level_of(fitted.tolerance_interval(newdata={"sample": ["a", "b"]}, simultaneous=True))
 
 
 def _q1e(_: str) -> Found:

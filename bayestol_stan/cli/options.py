@@ -73,7 +73,9 @@ def levels(arguments: Namespace) -> dict[str, Any]:
 
 
 def interval(arguments: Namespace, design: Design) -> dict[str, Any]:
-    own = {name: getattr(arguments, name) for name in ("side", "center", "method")}
+    own = {
+        name: getattr(arguments, name) for name in ("side", "center", "method", "calibrated", "simultaneous")
+    }
     return (
         levels(arguments)
         | own

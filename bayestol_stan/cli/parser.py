@@ -79,6 +79,12 @@ def _interval(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--classical", action="store_true", help="also give the classical MLS interval (one-way)"
     )
+    group.add_argument(
+        "--calibrated", action="store_true", help="widen until the true confidence is reached on this design"
+    )
+    group.add_argument(
+        "--simultaneous", action="store_true", help="limits that hold for all the rows at once"
+    )
     group.add_argument("--prediction", action="store_true", help="also give the prediction interval")
 
 

@@ -25,10 +25,11 @@ def calibrate(arguments: Namespace) -> int:
         Laboratory.stated(design, options.reporting(arguments)),
     )
     intervals: dict[str, dict[str, Any]] = {arguments.side: {}}
+    plain = {"calibrated": False, "simultaneous": False}
     if arguments.classical:
-        intervals["classical"] = {"method": "mls"}
+        intervals["classical"] = {"method": "mls", **plain}
     if arguments.prediction:
-        intervals["prediction"] = {"method": "expectation", "center": "mean"}
+        intervals["prediction"] = {"method": "expectation", "center": "mean", **plain}
     result = run_calibration(
         design,
         truth,

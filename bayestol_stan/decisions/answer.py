@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..classical.q1e import Q1E
 from ..errors import InputError
+from ..future.covariates import POINTWISE
 from ..intervals.conformance import Conformance
 from ..intervals.context import Result
 from ..intervals.interval import Interval
@@ -60,6 +61,8 @@ class Answer:
     @property
     def notes(self) -> list[str]:
         notes = list(dict.fromkeys(note for result in self.results for note in result.notes))
+        if self.question.request.simultaneous and POINTWISE in notes:
+            notes[notes.index(POINTWISE)] = "Only the tolerance limits and the verdict are simultaneous."
         if self.verdict is not None and self.conformance:
             enough = np.atleast_1d(self.conformance.share_lower) >= self.interval.content
             if (
@@ -96,7 +99,7 @@ class Answer:
 
     def table(self) -> pd.DataFrame:
         """One row for each row of new data, with every result beside it."""
-        target = self.interval.context.target_columns()
+        target = {**self.interval.context.target_columns(), **self.interval.context.level_columns()}
         table = self.interval.to_frame().drop(columns=["reliable", "warnings", "notes", *target])
         added: dict[str, Any] = {}
         for name, other in (("classical", self.classical), ("prediction", self.prediction)):
@@ -147,11 +150,11 @@ def answer_question(posterior: Posterior, question: Question) -> Answer:
     question = question.settled(posterior.design)
     request, classical, prediction, conformance = question.request, None, None, None
     if question.classical:
-        classical = replace(request, method="mls").interval(posterior)
+        classical = request.unraised(method="mls").interval(posterior)
     if question.prediction:
-        prediction = replace(request, method="expectation", center="mean").interval(posterior)
+        prediction = request.unraised(method="expectation", center="mean").interval(posterior)
     if question.spec:
-        conformance = request.population(posterior).conformance(*question.spec, confidence=request.confidence)
+        conformance = request.conformance(posterior, question.spec)
     interval, shelf_life = request.interval(posterior), shelf_life_for(posterior, question)
     answer = Answer(posterior, question, interval, classical, prediction, conformance, shelf_life)
     if question.spec is None:

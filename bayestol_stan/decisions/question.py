@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arguments import specification
+from ..confidence.scope import require_covered
 from ..errors import InputError
 from ..model.columns import as_frame, column_names, find_column
 from ..model.design import Design
+from ..model.priors import Priors
 from .request import Request
 from .settings import along, at_every_setting, other_settings, time_range
 from .verdict import side_for
@@ -63,9 +65,15 @@ class Question:
             request = self._over_time(design, request, self.time)
         elif self.spec:
             request = at_every_setting(design, request)
-        request.resolve(design)
+        target, _ = request.resolve(design)
+        if request.calibrated:
+            if self.sensitivity:
+                raise InputError(
+                    "Only the default prior can be calibrated. Ask for the sensitivity on its own."
+                )
+            require_covered(design, Priors(), target, request.confidence, request.center, request.method)
         if self.classical:
-            replace(request, method="mls").resolve(design)
+            request.unraised(method="mls").resolve(design)
         return replace(self, request=request)
 
     def _over_time(self, design: Design, request: Request, time: str) -> Request:

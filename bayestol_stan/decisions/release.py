@@ -13,7 +13,8 @@ from ..arrays import Floats
 from ..checks import Check
 from ..display import exactly, percent, rounded_down, rounded_up, significant
 from ..errors import InputError, listed, unknown_name
-from ..future.covariates import POINTWISE, Covariates
+from ..future.covariates import POINTWISE, Covariates, future_covariates
+from ..future.target import Target
 from ..future.values import FutureValues
 from ..intervals.context import Context, Result
 from ..intervals.interval import Interval, describe_range, describe_specification
@@ -163,8 +164,11 @@ def find_release_limit(
     if request.newdata is not None and time in column_names(as_frame(request.newdata, "newdata")):
         raise InputError(f"Here newdata holds the covariates other than {time!r}. Leave that one out.")
     others = other_settings(design, time, request.newdata)
-    target, first = replace(request, newdata=along(time, start, others)).resolve(design)
-    _, last = replace(request, newdata=along(time, at, others)).resolve(design)
+    # Even with nothing else left to vary, the release result has its own error.
+    target = Target.resolve(design, request.exclude, request.average, may_be_constant=True)
+    first, last = (
+        future_covariates(design, along(time, t, others), request.u, request.v) for t in (start, at)
+    )
     kept = _kept_terms(design, time, batch)
     if fixed := [term.group for term in kept if target.weights[term.group] != 1]:
         raise InputError(

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from ..errors import InputError, unknown_name
+import numpy as np
+
+from ..confidence.scope import require_covered
+from ..errors import InputError, quoted, unknown_name
 from ..future.covariates import Covariates, future_covariates
 from ..future.target import Target
+from ..intervals.conformance import Conformance
+from ..intervals.context import Level
 from ..intervals.interval import Interval
 from ..intervals.population import Population, check_request
 from ..model.design import Design
 from ..posterior import Posterior
+from . import raising
 from .classical import check_classical, classical_interval
 
 _TARGET = ("newdata", "u", "v", "exclude", "average", "given")
@@ -33,10 +39,13 @@ class Request:
     exclude: Any = None
     average: Any = None
     given: Any = None
+    calibrated: bool = False
+    simultaneous: bool = False
+    level: Level | None = None  # one that has been found already, for all the rows
 
     @classmethod
     def of(cls, options: Mapping[str, Any], **more: Any) -> Request:
-        known = [field.name for field in fields(cls)]
+        known = [field.name for field in fields(cls) if field.name != "level"]
         for name in options:
             if name not in known:
                 raise unknown_name("option", name, known)
@@ -55,6 +64,17 @@ class Request:
         check_request(
             self.content, self.confidence, self.side, self.center, "exact" if own_solver else self.method
         )
+        for name in ("calibrated", "simultaneous"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {quoted(getattr(self, name))}.")
+        if self.calibrated and self.simultaneous:
+            raise InputError(
+                "A calibrated level holds for each row alone, so it cannot be simultaneous too. Keep one."
+            )
+        if self.simultaneous and (self.center != "mean" or self.method != "exact"):
+            raise InputError(
+                "simultaneous is for the exact interval about the mean. Leave center and method out."
+            )
         if own_solver and self.center != "mean":
             raise InputError(f"The method {self.method!r} has no choice of centre. Leave center out.")
 
@@ -72,16 +92,41 @@ class Request:
         target = Target.resolve(design, self.exclude, self.average, self.given)
         return target, future_covariates(design, self.newdata, self.u, self.v)
 
+    def unraised(self, **changes: Any) -> Request:
+        """For another kind of interval, to set beside this one."""
+        return replace(self, calibrated=False, simultaneous=False, level=None, **changes)
+
+    def conformance(self, posterior: Posterior, spec: tuple[float, float]) -> Conformance:
+        if self.calibrated:
+            return raising.calibrated_conformance(
+                posterior, self.resolve(posterior.design), spec, self.confidence
+            )
+        return self.population(posterior).conformance(*spec, confidence=self.confidence)
+
+    def find_level(self, posterior: Posterior, resolved: tuple[Target, Covariates]) -> Level | None:
+        asked = self.content, self.confidence, self.side
+        if self.level:
+            return self.level
+        if self.calibrated:
+            require_covered(
+                posterior.design, posterior.prior, resolved[0], self.confidence, self.center, self.method
+            )
+            return raising.calibrated_level(posterior, resolved, *asked)
+        return raising.shared_level(posterior, resolved, *asked) if self.simultaneous else None
+
     def population(self, posterior: Posterior) -> Population:
         return posterior.population(*self.resolve(posterior.design))
 
     def interval(self, posterior: Posterior, resolved: tuple[Target, Covariates] | None = None) -> Interval:
         """A study passes `resolved`, since its fits share one layout."""
+        resolved = resolved or self.resolve(posterior.design)
+        if level := self.find_level(posterior, resolved):
+            return raising.interval_at(posterior, resolved, level, self.content, self.confidence, self.side)
         if self.method == "mls":
             return classical_interval(
                 posterior, self.content, self.confidence, self.side, self.center, self.target
             )
-        population = posterior.population(*resolved) if resolved else self.population(posterior)
+        population = posterior.population(*resolved)
         if self.method == "expectation":
             return population.prediction_interval(self.content, side=self.side)
         return population.tolerance_interval(

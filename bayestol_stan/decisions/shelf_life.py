@@ -17,7 +17,7 @@ from ..display import exactly, percent, rounded_down, significant
 from ..errors import InputError
 from ..future.covariates import POINTWISE
 from ..future.extrapolation import informed_range, varies_by_level
-from ..intervals.context import Context, Result
+from ..intervals.context import Context, Level, Result
 from ..intervals.interval import Interval, describe_specification
 from ..model.columns import as_frame, column_names
 from ..model.design import Design
@@ -108,7 +108,10 @@ class ShelfLife(Result):
         crossing, place = self.crossings[row], self.context.place(row)
         limits = describe_specification(self.specification)
         claim = f"at least {percent(self.content)} of {self.context.subject}{place} lie {limits}"
-        confidence, start = f"{percent(self.confidence)} confidence", f"{self.time} = {exactly(self.start)}"
+        confidence, start = (
+            f"{percent(self.confidence)} confidence{self.context.level_remark(0)}",
+            f"{self.time} = {exactly(self.start)}",
+        )
         if crossing.status == "fails-at-release":
             when = "at release" if self.start == 0 else "where the search began"
             return (
@@ -229,11 +232,25 @@ def find_shelf_life(
         "settings of the other covariates",
         "Name those to judge, in newdata or --at.",
     )
-    request = replace(request, side=side_for(spec, design))
+    request = replace(request, side=side_for(spec, design), simultaneous=False)
     searches = [_Search(posterior, request, spec, time, row) for row in rows]
+    if request.calibrated:
+        request = replace(request, level=_calibrated_level(searches, start, horizon))
+        searches = [replace(search, request=request) for search in searches]
     crossings = tuple(search.first_crossing(start, horizon) for search in searches)
     context = _context(searches, crossings, start, horizon)
     return ShelfLife(crossings, time, spec, request.content, request.confidence, start, horizon, context)
+
+
+def _calibrated_level(searches: list[_Search], start: float, horizon: float) -> Level | None:
+    """One level for the whole search: the highest of those at the start, at the plain crossing, and halfway."""
+    posterior, request, rows = searches[0].posterior, searches[0].request, []
+    for search in searches:
+        end = min(replace(search, request=request.unraised()).first_crossing(start, horizon).value, horizon)
+        rows.append(search.at(np.linspace(start, end, 3)).newdata)
+    anchors = replace(request, newdata=pd.concat(rows, ignore_index=True))
+    level = anchors.find_level(posterior, anchors.resolve(posterior.design))
+    return level and level.at(int(np.argmax(level.value)))
 
 
 def _context(

@@ -17,6 +17,7 @@ from ..intervals.context import PRECISION, Context, Result
 from ..intervals.interval import Interval, describe_kind, describe_specification, limit_texts
 from ..model.design import Design
 from ..posterior import Posterior
+from .raising import SIMULTANEOUS
 from .request import Request
 from .settings import at_every_setting
 
@@ -78,6 +79,10 @@ class Verdict(Result):
         cells = {name: column[self.worst_row] for name, column in self.context.rows.items()}
         return {name: cell.item() if isinstance(cell, np.generic) else cell for name, cell in cells.items()}
 
+    @property
+    def posterior_level(self) -> Any:
+        return self.interval.posterior_level
+
     def __bool__(self) -> bool:
         """So that `if verdict:` can never pass what has not passed."""
         return self.passed is True
@@ -121,7 +126,7 @@ class Verdict(Result):
         row, interval = self.worst_row, self.interval
         texts = " to ".join(text for text in limit_texts(interval, row) if text)
         error = significant(float(np.atleast_1d(interval.mcse)[row]), 2)
-        detail = f"({describe_kind(interval)}; Monte Carlo standard error {error})"
+        detail = f"({describe_kind(interval, row)}; Monte Carlo standard error {error})"
         if len(self.outcomes) > 1:
             return f"The worst is {texts},{self.context.place(row)} {detail}."
         return f"It is {texts}{self.context.place(row)} {detail}."
@@ -130,8 +135,9 @@ class Verdict(Result):
         confidence = f"{percent(self.interval.confidence or 0)} confidence"
         claim = f"at least {percent(self.interval.content)} of {self.context.subject} meet the specification"
         if self.passed:
-            each = " at each setting, taken separately" if len(self.outcomes) > 1 else ""
-            return f"With {confidence}, {claim}{each}."
+            together = self.context.level and self.context.level.purpose == SIMULTANEOUS
+            each = " at all those settings at once" if together else " at each setting, taken separately"
+            return f"With {confidence}, {claim}{each if len(self.outcomes) > 1 else ''}."
         if self.passed is False:
             return f"So it does not show, with {confidence}, that {claim}."
         if not self.reliable:

@@ -22,7 +22,14 @@ class Target:
     given: dict[RandomTerm, int]
 
     @classmethod
-    def resolve(cls, design: Design, exclude: Any = None, average: Any = None, given: Any = None) -> Target:
+    def resolve(
+        cls,
+        design: Design,
+        exclude: Any = None,
+        average: Any = None,
+        given: Any = None,
+        may_be_constant: bool = False,
+    ) -> Target:
         weights = dict.fromkeys([*design.groups, RESIDUAL], 1.0)
         levels = _given_levels(design, mapping(given, "given", "{'Batch': 'A'}"))
         exclude = [] if exclude is None else [exclude] if isinstance(exclude, str) else exclude
@@ -39,7 +46,7 @@ class Target:
         if clash := (excluded & set(counts)) | (held & (excluded | set(counts))):
             raise InputError(f"{listed(clash)} can be in only one of exclude, average and given. Choose one.")
         weights |= {name: 1 / count for name, count in counts.items()} | dict.fromkeys(excluded | held, 0.0)
-        if not any(weights.values()) and not levels:
+        if not any(weights.values()) and not levels and not may_be_constant:
             raise InputError(
                 "Every component is excluded, so future values would not vary. Keep at least one."
             )

@@ -79,7 +79,8 @@ class Conformance(Result):
         for row, values in enumerate(zip(*map(np.atleast_1d, columns), strict=True)):
             bound, error, ppm, most, ppk, least = values
             text = (
-                f"With {percent(self.confidence)} confidence, at least {share_text(bound, error)} of "
+                f"With {percent(self.confidence)} confidence{self.context.level_remark(row)}, "
+                f"at least {share_text(bound, error)} of "
                 f"{self.context.subject}{self.context.place(row)} lie {limits}, so the rate outside is "
                 f"{'at most ' if most >= 0.001 else ''}{ppm_text(most, ROUND_CEILING)} ppm. "
                 f"Averaged over the posterior, that rate is {ppm_text(ppm)} ppm. "

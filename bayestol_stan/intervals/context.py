@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,21 @@ _COARSEST = 0.1
 PRECISION = "monte_carlo_error"
 
 
+class Level(NamedTuple):
+    """A posterior level that was raised above the confidence. One value serves all rows, or each has its own."""
+
+    value: Any
+    mcse: Any
+    purpose: str  # "calibrated" or "simultaneous"
+
+    def at(self, row: int) -> Level:
+        value, mcse = (float(np.ravel(x)[row if np.ndim(x) else 0]) for x in (self.value, self.mcse))
+        return Level(value, mcse, self.purpose)
+
+    def describe(self, row: int) -> str:
+        return f"{self.purpose}, at a posterior level of {100 * self.at(row).value:.2f}%"
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
     quantity: str = "Value"
@@ -36,6 +51,7 @@ class Context:
     engine: str | None = None
     engine_version: str | None = None
     target: dict[str, Any] = field(default_factory=dict)  # exclude, average and given, as they were resolved
+    level: Level | None = None
 
     def to_model_scale(self, value: float, name: str) -> float:
         if self.log_base is None or math.isinf(value):
@@ -98,6 +114,14 @@ class Context:
             columns[name] = ", ".join(f"{key}={value}" for key, value in self.target.get(name, {}).items())
         return columns
 
+    def level_columns(self) -> dict[str, Any]:
+        if self.level is None:
+            return {}
+        return dict(zip(("posterior_level", "posterior_level_mcse", "level_method"), self.level, strict=True))
+
+    def level_remark(self, row: int) -> str:
+        return f" ({self.level.describe(row)})" if self.level else ""
+
     def place(self, row: int) -> str:
         return describe_row(self.rows, row)
 
@@ -137,6 +161,11 @@ class Result:
         return list(self.context.notes)
 
     @property
+    def posterior_level(self) -> Any:
+        """The posterior probability behind the result: its confidence, unless it is calibrated or simultaneous."""
+        return self.context.level.value if self.context.level else getattr(self, "confidence", None)
+
+    @property
     def dropped_rows(self) -> int:
         return self.context.dropped_rows
 
@@ -157,6 +186,7 @@ class Result:
             "warnings": " ".join(self.warnings),
             "notes": " ".join(self.notes),
             **self.context.target_columns(),
+            **self.context.level_columns(),
         }
         covariates = {f"{k} (covariate)" if k in own else k: v for k, v in self.context.rows.items()}
         first = next(iter(own))

@@ -73,7 +73,7 @@ class Interval(Result):
             precision = f"; Monte Carlo standard error {significant(error, 2)}" if error else ""
             sentences.append(
                 f"{opening} of {self.context.subject}{self.context.place(row)} lie {limits} "
-                f"({describe_kind(self)}{precision})."
+                f"({describe_kind(self, row)}{precision})."
             )
         return sentences
 
@@ -95,7 +95,7 @@ def limit_texts(interval: Interval, row: int) -> tuple[str | None, str | None]:
     )
 
 
-def describe_kind(interval: Interval) -> str:
+def describe_kind(interval: Interval, row: int | None = None) -> str:
     if interval.method == "mls":
         return "classical modified large sample interval of Hoffman and Kringle"
     kind = "prediction" if interval.confidence is None else "tolerance"
@@ -110,4 +110,6 @@ def describe_kind(interval: Interval) -> str:
         parts.append(_METHOD_NAMES[interval.method])
     if interval.context.prior:
         parts.append(f"{interval.context.prior} prior")
+    if level := interval.context.level:
+        parts.append(level.purpose if row is None else level.describe(row))
     return ", ".join(parts)

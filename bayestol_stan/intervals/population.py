@@ -15,7 +15,7 @@ from ..arguments import SIDES, finite_array, one_of, probability, real_number, s
 from ..arrays import Floats, chunks
 from ..display import printable
 from ..errors import InputError
-from ..progress import progress_bar
+from ..progress import is_watched, progress_bar
 from . import solvers
 from .conformance import Conformance, outside_and_ppk, summarise
 from .context import Context
@@ -112,7 +112,7 @@ class Population:
     def _solve(self, solver: Callable[[Block], tuple[Floats, ...]]) -> list[Floats]:
         rows = math.prod(self._source.shape[2:])
         parts = []
-        with progress_bar(rows, "Solving", "row", show=rows > _MANY_ROWS) as bar:
+        with progress_bar(rows, "Solving", "row", show=rows > _MANY_ROWS and is_watched()) as bar:
             for part in chunks(rows, 4 * self._draws):
                 parts.append(solver(self._source.block(part)))
                 bar.update(part.stop - part.start)

@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from ..arrays import Floats
 from ..confidence.curves import Curve
+from ..decisions.curve import TrueConfidence
 from ..display import percent
 from ..intervals.context import Result
 from .style import BLUE, GREY, SKY, VERMILION, axes_or_new, finish, named
@@ -15,7 +16,33 @@ from .style import BLUE, GREY, SKY, VERMILION, axes_or_new, finish, named
 _LINEAR_BELOW, _BINS = 0.1, 24
 
 
-def confidence_curve(
+def curve_plot(result: TrueConfidence, ax: Axes | None = None) -> Axes:
+    """The confidence against the size of the random variation, with the posterior of that size marked."""
+    design, draws = result.posterior.design, result.posterior.draws
+    kept = [group for group in design.groups if result.target.weights[group]] or design.groups
+    sizes, posterior_sizes = np.zeros(len(result.curve.confidence)), np.zeros(draws.sigma.shape)
+    for term, v, D, root in zip(
+        design.terms, result.covariates.v, result.curve.covariances, draws.roots, strict=True
+    ):
+        if term.group in kept:
+            sizes += np.maximum(np.tensordot(D, v[0].T @ v[0], 2), 0)
+            posterior_sizes += ((v[0] @ root) ** 2).sum(axis=(-2, -1)) / draws.sigma**2
+    verdict = (
+        f"has a lowest true confidence of {result.describe_lowest()}" if result.data_sets else "is exact"
+    )
+    return _draw(
+        ax,
+        result.curve,
+        result.confidence,
+        np.sqrt(sizes),
+        np.sqrt(posterior_sizes),
+        f"{result.describe_interval()} {verdict}",
+        f"True sd of {' and '.join(kept)}{result.context.place(0)}, over the residual sd",
+        result,
+    )
+
+
+def _draw(
     ax: Axes | None,
     curve: Curve,
     nominal: float,

@@ -50,7 +50,8 @@ def _claim(interval: Interval, place: str) -> str:
     confidence = (
         "on average" if interval.confidence is None else f"with {percent(interval.confidence)} confidence"
     )
-    return f"{percent(interval.content)} of {interval.context.subject}{place}, {confidence}"
+    context = interval.context
+    return f"{percent(interval.content)} of {context.subject}{place}, {confidence}{context.level_remark(0)}"
 
 
 def by_batch(
@@ -172,11 +173,12 @@ def band(
     times, rows = interval.context.rows[time], _rows_at(design, time, interval.context.rows)
     observed = design.table.numbers[time]
     _lots_over_time(ax, design, observed, rows)
+    kind = interval.context.level.purpose if interval.context.level else "pointwise"
     last = observed[rows].max() if len(rows) else observed.max()
     finite = [limit for limit in (interval.lower, interval.upper) if np.isfinite(limit).any()]
     for i, limit in enumerate(finite):
         ax.plot(
-            times, limit, color=BLUE, linewidth=2, **(named("Tolerance limit, pointwise") if i == 0 else {})
+            times, limit, color=BLUE, linewidth=2, **(named(f"Tolerance limit, {kind}") if i == 0 else {})
         )
     if len(finite) == 2:
         ax.fill_between(times, *finite, color=BLUE, alpha=0.08, linewidth=0)

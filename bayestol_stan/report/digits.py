@@ -19,6 +19,8 @@ def limit_table(answer: Answer, rows: list[int]) -> pd.DataFrame:
     interval = answer.interval
     columns = _limit_columns(interval, rows, "")
     columns["mcse"] = [significant(error, 2) for error in _at(interval.mcse, rows)]
+    if level := interval.context.level:
+        columns["posterior_level"] = [f"{100 * level.at(row).value:.2f}%" for row in rows]
     for prefix, other in (("classical_", answer.classical), ("prediction_", answer.prediction)):
         if other:
             columns |= _limit_columns(other, rows, prefix)
@@ -47,7 +49,7 @@ def shelf_life_table(life: ShelfLife) -> pd.DataFrame:
 
 def sensitivity_table(table: pd.DataFrame) -> pd.DataFrame:
     said = ["content", "confidence", "warnings", "exclude", "average", "given"]
-    shown = table.drop(columns=said)
+    shown = table.drop(columns=[*said, "posterior_level_mcse"], errors="ignore")
     # Under a log, one limit's error can dwarf the other limit.
     errors = {name: np.fmin(table["mcse"], table[name].abs() / 100) for name in ("lower", "upper", "width")}
     for name, write in (("lower", rounded_down), ("upper", rounded_up), ("width", rounded_up)):

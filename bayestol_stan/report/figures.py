@@ -8,9 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..decisions.answer import Answer
+from ..decisions.curve import true_confidence
+from ..decisions.raising import SEED
 from ..decisions.request import Request
+from .curve_plot import curve_plot
 from .page import png
-from .plots import Plots, band_plot
+from .plots import Plots, band_plot, covered_set_plot, interval_plot
 from .q1e_plot import q1e_plot
 
 
@@ -24,6 +27,9 @@ def _worst_request(answer: Answer) -> Request:
     request, row = answer.question.request, answer.worst_row
     if answer.verdict is not None:
         request = replace(request, side=answer.verdict.interval.side, center="mean", method="exact")
+    shown = answer.interval if answer.verdict is None else answer.verdict.interval
+    if level := shown.context.level:
+        request = replace(request, level=level.at(row))
     if answer.rows == 1:
         return request
     if request.newdata is not None:
@@ -44,18 +50,32 @@ def _data_figure(answer: Answer) -> tuple[str, str]:
         caption = (
             f"All the data, with the tolerance limits{' and the specification' if question.spec else ''}."
         )
-        return caption, png(lambda: Plots(posterior).interval(spec=question.spec, **vars(worst)))
+        return caption, png(lambda: interval_plot(posterior, worst, question.spec, None))
     caption = "The data and the pointwise band, whose confidence holds at each value separately."
+    if question.request.simultaneous and not answer.shelf_life:
+        caption = "The data and the band, at the level that holds for all the rows of the table at once."
     if len(answer.interval.context.rows) > 1:
         caption += (
             " The title names the setting of the other covariates; of those asked for, it is the worst."
         )
-    drawn = replace(question, request=replace(worst, newdata=question.request.newdata))
+    drawn = replace(question, request=replace(worst, newdata=question.request.newdata, level=None))
     return caption, png(lambda: band_plot(posterior, time, drawn, answer.shelf_life, answer.worst_row, None))
 
 
 def main_figures(answer: Answer) -> Iterator[tuple[str, str]]:
     yield _data_figure(answer)
+    if answer.question.request.calibrated:
+        worst = _worst_request(answer)
+        curve = true_confidence(
+            answer.posterior,
+            *worst.resolve(answer.posterior.design),
+            worst.content,
+            worst.confidence,
+            worst.side,
+            SEED,
+            False,
+        )
+        yield f"Before calibration. {curve.sentences()[0]}", png(lambda: curve_plot(curve))
     if q1e := answer.q1e:
         yield (
             "ICH Q1E: the batches' mean lines, and the confidence limit that decides.",
@@ -74,7 +94,7 @@ def all_figures(answer: Answer) -> Iterator[tuple[str, str]]:
         caption = (
             "Each point is a possible population. The interval holds its content for those in the shaded set."
         )
-        yield caption, png(lambda: plots.covered_set(**vars(worst)))
+        yield caption, png(lambda: covered_set_plot(answer.posterior, worst, None))
     if varies(answer):
         yield (
             "Where the variation comes from.",

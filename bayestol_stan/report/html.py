@@ -28,6 +28,7 @@ _HEADINGS = {
     "ppm": "ppm outside",
     "ppk": "Ppk",
     "shelf_life": "shelf life",
+    "posterior_level": "posterior level",
     "verdict_lower": "lower, as judged",
     "verdict_upper": "upper, as judged",
     "ppk_lower": "Ppk, at least",
@@ -147,6 +148,7 @@ def _record(answer: Answer) -> dict[str, str]:
                 f"content {percent(request.content)}, confidence {percent(request.confidence)}, {request.side}",
                 f"centre {request.center}, method {request.method}",
                 *target,
+                *(name for name in ("calibrated", "simultaneous") if getattr(request, name)),
             ]
         ),
         "Specification": describe_specification(spec) if spec else "none",

@@ -45,20 +45,9 @@ class Plots:
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, self._design = posterior, posterior.design
 
-    def _one_row(self, request: Request) -> tuple[Interval, Block]:
-        interval = request.interval(self._posterior)
-        if np.size(interval.lower) > 1:
-            raise InputError("This plot shows one interval. Give new data with one row, or use plot.band.")
-        return interval, self._posterior.future_values(*request.resolve(self._design)).block(slice(None))
-
     def interval(self, *, spec: Spec = None, ax: Axes | None = None, **options: Any) -> Axes:
         """The data by batch, with the tolerance interval and the specification."""
-        limits, request = read_spec(spec), Request.of(options)
-        interval, _ = self._one_row(request)
-        u, beta = request.resolve(self._design)[1].u, self._posterior.draws.beta_mean.mean(axis=(0, 1))
-        return data_plots.by_batch(
-            axes_or_new(ax), self._design, (u - self._design.U) @ beta, interval, limits
-        )
+        return interval_plot(self._posterior, Request.of(options), read_spec(spec), ax)
 
     def band(self, time: str, *, spec: Spec = None, ax: Axes | None = None, **options: Any) -> Axes:
         """The pointwise band over a covariate, with the lots and, given `spec`, the shelf life."""
@@ -74,13 +63,12 @@ class Plots:
 
     def covered_set(self, *, ax: Axes | None = None, **options: Any) -> Axes:
         """The (ν, τ) draws, with the set of populations whose content the interval holds."""
-        interval, block = self._one_row(Request.of(options))
-        return posterior_plots.covered_set(axes_or_new(ax), block, interval, self._design.response)
+        return covered_set_plot(self._posterior, Request.of(options), ax)
 
     def half_length(self, *, ax: Axes | None = None, **options: Any) -> Axes:
         """The two-sided interval's half-length against its centre."""
         request = Request.of(options)
-        shortest, block = self._one_row(replace(request, center="optimal"))
+        shortest, block = _one_row(self._posterior, replace(request, center="optimal"))
         about_mean = replace(request, center="mean").interval(self._posterior)
         return posterior_plots.half_length(
             axes_or_new(ax), block, about_mean, shortest, self._design.response
@@ -143,6 +131,26 @@ class Plots:
         return self._arviz("predictive")
 
 
+def _one_row(posterior: Posterior, request: Request) -> tuple[Interval, Block]:
+    interval = request.interval(posterior)
+    if np.size(interval.lower) > 1:
+        raise InputError("This plot shows one interval. Give new data with one row, or use plot.band.")
+    return interval, posterior.future_values(*request.resolve(posterior.design)).block(slice(None))
+
+
+def interval_plot(
+    posterior: Posterior, request: Request, spec: tuple[float, float] | None, ax: Axes | None
+) -> Axes:
+    design, (interval, _) = posterior.design, _one_row(posterior, request)
+    u, beta = request.resolve(design)[1].u, posterior.draws.beta_mean.mean(axis=(0, 1))
+    return data_plots.by_batch(axes_or_new(ax), design, (u - design.U) @ beta, interval, spec)
+
+
+def covered_set_plot(posterior: Posterior, request: Request, ax: Axes | None) -> Axes:
+    interval, block = _one_row(posterior, request)
+    return posterior_plots.covered_set(axes_or_new(ax), block, interval, posterior.design.response)
+
+
 def band_plot(
     posterior: Posterior, time: str, question: Question, life: ShelfLife | None, row: int, ax: Axes | None
 ) -> Axes:
@@ -157,5 +165,12 @@ def band_plot(
             ends.append(life.value + 0.08 * (life.value - first))
     others = pd.DataFrame({name: column[[row]] for name, column in asked.items() if name != time})
     newdata = along(time, np.linspace(min(ends), max(ends), _BAND_POINTS), None if others.empty else others)
-    interval = replace(question.request, newdata=newdata).interval(posterior)
+    request = question.request
+    if life:  # so that the band meets the specification at the shelf life
+        request = replace(request, level=life.context.level, simultaneous=False)
+    elif level := request.find_level(posterior, request.resolve(design)):
+        request = replace(
+            request, level=level.at(int(np.argmax(level.value)))
+        )  # the highest of the rows asked for
+    interval = replace(request, newdata=newdata).interval(posterior)
     return data_plots.band(axes_or_new(ax, 4.6), design, time, interval, question.spec, life)

@@ -69,6 +69,8 @@ class Study:
             target, covariates = self._resolved[request]
             parts += [name, request.content, request.confidence, request.side, request.center, request.method]
             parts += [target.weights, list(target.given.values()), covariates.u, covariates.v]
+            if request.calibrated or request.simultaneous:
+                parts += [bool(request.calibrated), bool(request.simultaneous)]
             if design.spread:
                 parts.append(covariates.spread_columns)
         text = json.dumps(parts, default=lambda array: array.tolist())
