@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import importlib
-import os
 import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -24,32 +22,34 @@ def is_legacy() -> bool:
 
 @cache
 def arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        try:
-            return importlib.import_module("arviz")
-        except OSError:
-            # 0.23 stamps a file in the user's cache on import, which fails in a read-only home or in a race.
-            with _temporary_cache_home():
+    """ArviZ itself, with its plotting stack. Only its containers and plots need it."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            try:
                 return importlib.import_module("arviz")
+            except OSError:
+                return _import_with_a_temporary_cache()
+    except (ImportError, AttributeError) as error:
+        raise ImportError(
+            f"ArviZ cannot be imported here ({error}). Fits and limits do not need it, but this does. "
+            "Install bayestol-stan in a fresh environment."
+        ) from error
 
 
-@contextmanager
-def _temporary_cache_home() -> Iterator[None]:
-    previous = os.environ.get("XDG_CACHE_HOME")
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["XDG_CACHE_HOME"] = folder
-        try:
-            yield
-        finally:
-            del os.environ["XDG_CACHE_HOME"]
-            os.environ.update({} if previous is None else {"XDG_CACHE_HOME": previous})
+def _import_with_a_temporary_cache() -> Any:
+    """0.23 stamps a file in the user's cache on import, which fails in a read-only home or in a race."""
+    from unittest.mock import patch
+
+    # Setting XDG_CACHE_HOME would do nothing on Windows.
+    with tempfile.TemporaryDirectory() as folder, patch("platformdirs.user_cache_dir", return_value=folder):
+        return importlib.import_module("arviz")
 
 
 @cache
 def statistics() -> Any:
-    """ArviZ's diagnostics for plain arrays. In 1.x they load without the plotting packages."""
-    return arviz() if is_legacy() else importlib.import_module("arviz_stats.base").array_stats
+    """ArviZ's diagnostics for plain arrays, which load without the plotting packages."""
+    return importlib.import_module("arviz_stats.base").array_stats
 
 
 def convergence(values: Floats) -> tuple[float, float, float]:
@@ -65,8 +65,14 @@ def convergence(values: Floats) -> tuple[float, float, float]:
     )
 
 
-def bfmi(energy: Floats) -> Floats:
-    return np.asarray(statistics().bfmi(energy))
+def sampler_statistics(
+    quantities: list[Floats], energy: Floats, threads: int
+) -> tuple[list[tuple[float, float, float]], Floats]:
+    """Each quantity's `convergence`, and each chain's E-BFMI."""
+    stats = statistics()  # imported here, since threads must not race to do it
+    # ArviZ swaps the warning filters, and threads that race to restore them can leave every warning off.
+    with warnings.catch_warnings(), ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(convergence, quantities)), np.asarray(stats.bfmi(energy))
 
 
 def container(groups: dict[str, Any]) -> Any:

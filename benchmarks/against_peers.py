@@ -48,18 +48,26 @@ def _peer(name: str, case: Case, runs: int, versions: set[str]) -> Runs:
     return [tuple(map(float, line[1:])) for line in lines if line[:1] == ["RESULT"]]
 
 
-def _row(
-    label: str, case: Case, peers: dict[str, int], target: float, engines: list[str], versions: set[str]
+def compare(
+    label: str,
+    case: Case,
+    peers: dict[str, int],
+    target: float,
+    engines: list[str],
+    versions: set[str],
+    peers_case: Case | None = None,
+    against: str | None = None,
 ) -> dict:
+    """The ratio is to the best of the peers, or to the one named in `against`."""
     runs = {engine: _ours(case, engine) for engine in engines}
-    runs |= {name: _peer(name, case, count, versions) for name, count in peers.items()}
+    runs |= {name: _peer(name, peers_case or case, count, versions) for name, count in peers.items()}
     rates = {name: np.median([ess / seconds for seconds, ess, _ in found]) for name, found in runs.items()}
     row = {"Data": label} | {
         name: f"{rates[name]:,.0f} ({np.median(found, axis=0)[2]:.0f})" for name, found in runs.items()
     }
     verdicts = []
     for engine in engines:
-        ratio = rates[engine] / max(rates[name] for name in peers)
+        ratio = rates[engine] / (rates[against] if against else max(rates[name] for name in peers))
         row[f"Ratio, {engine}"] = f"{ratio:,.{1 if ratio < 10 else 0}f}×"
         verdicts.append(f"{verdict(ratio >= target)} on {engine}")
     row["Target"] = f"{target}×, {', '.join(verdicts)}"
@@ -71,13 +79,13 @@ def run() -> None:
     engines, versions = warm_engines(), set()
     general = {"Bambi + nutpie": 2, "rstanarm": 2}
     rows = [
-        _row(name, classic(name), general, target, engines, versions) for name, target in _TARGETS.items()
+        compare(name, classic(name), general, target, engines, versions) for name, target in _TARGETS.items()
     ]
     record("peers", rows)
     large = groups(11_765, slopes=False)
     rows = [
-        _row("dyestuff", classic("dyestuff"), {"JAGS": 5}, 1, engines, versions),
-        _row(f"one-way, {len(large.data):,} rows", large, {"JAGS": 1}, 100, engines, versions),
+        compare("dyestuff", classic("dyestuff"), {"JAGS": 5}, 1, engines, versions),
+        compare(f"one-way, {len(large.data):,} rows", large, {"JAGS": 1}, 100, engines, versions),
     ]
     record("jags", rows)
     ours = [fit(classic("dyestuff"), engine, draws=100).engine_version for engine in engines]

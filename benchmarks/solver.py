@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -66,18 +64,4 @@ def run() -> None:
         _band(sleepstudy, 200),
         _band(sleepstudy, 2000),
     ]
-    for task, arguments in (
-        ("`import bayestol_stan`", ["-c", "import bayestol_stan"]),
-        ("`bayestol --help`", ["-m", "bayestol_stan", "--help"]),
-        (
-            "`bayestol fit` on dyestuff",
-            ["-m", "bayestol_stan", "fit", "dyestuff.csv", "Yield ~ (1|Batch)", "--engine", "embedded"],
-        ),
-    ):
-        seconds = median_time(
-            lambda a=arguments: subprocess.run([sys.executable, *a], capture_output=True, check=True), 3
-        )
-        rows.append(
-            {"Task": task, "Time": f"{1000 * seconds:,.0f} ms", "Remark": "a new process, imports included"}
-        )
     record("solver", rows)

@@ -40,9 +40,24 @@ def test_without_cmdstan_auto_is_embedded_and_cmdstan_says_how_to_install(tmp_pa
 
 def test_an_old_cmdstan_is_not_usable(installation):
     installation("2.32.2")
-    assert dyestuff("auto").engine == "embedded"
+    fit = dyestuff("auto")
+    assert fit.engine == "embedded"
+    assert "2.32.2 is too old" in " ".join(fit.notes)
     with pytest.raises(bt.InputError, match="2.32.2 is too old"):
         dyestuff("cmdstan")
+
+
+def test_a_cmdstan_too_old_only_for_cmdstanpy_2_is_offered_the_earlier_one(installation, monkeypatch):
+    installation("2.36.0")
+    monkeypatch.setattr("cmdstanpy.__version__", "2.0.0")
+    assert "cmdstanpy<2" in " ".join(dyestuff("auto").notes)
+
+
+def test_a_cache_that_cannot_be_written_stops_no_fit(installation, monkeypatch):
+    installation("2.37.0")
+    monkeypatch.setenv("BAYESTOL_CACHE", os.path.join(os.devnull, "cache"))
+    with pytest.warns(RuntimeWarning, match="Set BAYESTOL_CACHE"):
+        assert dyestuff("auto").diagnostics.ok
 
 
 def test_a_cmdstan_that_cannot_compile_is_never_passed_over_silently(installation):

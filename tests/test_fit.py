@@ -115,7 +115,7 @@ def test_each_sampler_check_can_fail(fault):
     }
     failed = [
         check.name
-        for check in sampler_checks(convergence_table({"x": values}, 1), statistics)
+        for check in sampler_checks(*convergence_table({"x": values}, statistics["energy"], 1), statistics)
         if not check.passed
     ]
     assert failed[:1] == ([fault] if fault else [])

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import fdtrc, stdtrit
 
 from ..arrays import Floats, Integers
@@ -51,6 +50,8 @@ class Line:
         fall = direction * self.slope + stdtrit(self.df, 1 - tail) * self.slope_se
         if math.isinf(limit) or fall <= 0:
             return math.inf
+        from scipy.optimize import brentq  # slow to import, and most commands do without it
+
         reach = abs(self.centre - start) + 2 * abs(limit - self.level) / fall + self.level_se / self.slope_se
         return float(brentq(margin, start, start + reach, xtol=1e-300, rtol=1e-13, maxiter=1000))
 

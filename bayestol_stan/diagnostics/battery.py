@@ -29,14 +29,16 @@ def diagnose(
 ) -> Diagnostics:
     design = reduced.standard.design
     nu, tau = typical_value(design, draws)
-    table = convergence_table(
-        draws.parameters(design) | {"ν (typical value)": nu, "τ (typical value)": tau}, threads
+    table, bfmi = convergence_table(
+        draws.parameters(design) | {"ν (typical value)": nu, "τ (typical value)": tau},
+        statistics["energy"],
+        threads,
     )
     row_scales = None
     if not design.is_plain:
         reduced, row_scales = completed(design, draws)
     checks = [
-        *sampler_checks(table, statistics),
+        *sampler_checks(table, bfmi, statistics),
         *prior_checks(reduced, priors, draws, tau),
         *model_checks(reduced, draws, row_scales),
     ]

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from .. import arviz_bridge
 from ..arrays import Floats
 from ..checks import Check
 from ..sampling.engine import MAX_TREE_DEPTH
+from ..sidecar import sampler_statistics
 
 _HIGHEST_R_HAT = 1.01
 _LOWEST_ESS = 400
@@ -20,19 +18,20 @@ _MORE_DRAWS = "Fit again with more draws."
 _SIMPLIFY = "Simplify the random terms, or give their standard deviations informative priors."
 
 
-def convergence_table(quantities: dict[str, Floats], threads: int) -> dict[str, tuple[float, float, float]]:
-    """R-hat, bulk ESS and tail ESS of each quantity."""
-    arviz_bridge.statistics()  # imported here, since threads must not race to do it
+Table = dict[str, tuple[float, float, float]]
+
+
+def convergence_table(quantities: dict[str, Floats], energy: Floats, threads: int) -> tuple[Table, float]:
+    """R-hat, bulk ESS and tail ESS of each quantity, and the chains' lowest E-BFMI."""
     # ν is often the intercept itself, and τ the residual standard deviation.
     keys = {name: values.tobytes() for name, values in quantities.items()}
     distinct = dict(zip(keys.values(), quantities.values(), strict=True))
-    # ArviZ swaps the warning filters, and threads that race to restore them can leave every warning off.
-    with warnings.catch_warnings(), ThreadPoolExecutor(threads) as pool:
-        results = dict(zip(distinct, pool.map(arviz_bridge.convergence, distinct.values()), strict=True))
-    return {name: results[key] for name, key in keys.items()}
+    rows, bfmi = sampler_statistics(list(distinct.values()), energy, threads)
+    results = dict(zip(distinct, rows, strict=True))
+    return {name: results[key] for name, key in keys.items()}, float(bfmi.min())
 
 
-def sampler_checks(table: dict[str, tuple[float, float, float]], statistics: dict[str, Any]) -> list[Check]:
+def sampler_checks(table: Table, bfmi: float, statistics: dict[str, Any]) -> list[Check]:
     names, (r_hat, bulk, tail) = list(table), np.transpose(list(table.values()))
     # argmax and argmin pick a NaN first, and a NaN fails every comparison.
     worst = int(r_hat.argmax())
@@ -52,7 +51,6 @@ def sampler_checks(table: dict[str, tuple[float, float, float]], statistics: dic
     total = statistics["diverging"].size
     divergent = int(statistics["diverging"].sum())
     deepest = int((statistics["tree_depth"] >= MAX_TREE_DEPTH).sum())
-    bfmi = float(arviz_bridge.bfmi(statistics["energy"]).min())
     for name, passed, message in (
         ("divergences", divergent == 0, f"{divergent:,} of {total:,} transitions diverged."),
         (

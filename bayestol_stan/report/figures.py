@@ -14,7 +14,10 @@ from ..decisions.request import Request
 from .curve_plot import curve_plot
 from .page import png
 from .plots import Plots, band_plot, covered_set_plot, interval_plot
+from .posterior_plots import rank_panels
 from .q1e_plot import q1e_plot
+
+_MOST_RANKED = 12
 
 
 def varies(answer: Answer) -> bool:
@@ -104,4 +107,11 @@ def all_figures(answer: Answer) -> Iterator[tuple[str, str]]:
         "The limits assume normal tails. If they are normal, the points lie near the line.",
         png(plots.normality),
     )
-    yield "Rank plots. Chains that agree look alike.", png(plots.rank)
+    # Drawn here, so that a report needs none of ArviZ's plotting stack.
+    parameters = answer.posterior.draws.parameters(answer.posterior.design)
+    table = answer.posterior.diagnostics.convergence
+    shown = set(sorted(parameters, key=lambda name: -table[name][0])[:_MOST_RANKED])
+    caption = "Rank plots, with a line for each chain. Chains that agree give level lines."
+    if len(shown) < len(parameters):
+        caption += f" These are the {len(shown)} parameters with the highest R-hat."
+    yield caption, png(lambda: rank_panels({name: v for name, v in parameters.items() if name in shown}))

@@ -31,6 +31,10 @@ def png(draw: Callable[[], Any]) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the text of the page has such labels in full
         figure = draw().figure
         try:
+            # savefig would lay the figure out in a first pass, drawn at the cost of the real one.
+            if engine := figure.get_layout_engine():
+                engine.execute(figure)
+                figure.set_layout_engine(None)
             figure.savefig(
                 buffer, format="png", dpi=min(140, 1400 / figure.get_figwidth()), metadata={"Software": None}
             )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 from scipy.special import ndtri
@@ -20,7 +21,9 @@ from ..intervals.montecarlo import quantile
 from ..intervals.population import Block
 from ..intervals.solvers import half_lengths
 from ..model.design import RESIDUAL
-from .style import BLUE, GREY, MOST_POINTS, SKY, VERMILION, finish, literal, named
+from .style import BLUE, GREY, LOT_COLOURS, MOST_POINTS, SKY, VERMILION, axes_or_new, finish, literal, named
+
+_RANK_BINS = 20
 
 
 def _model_limits(interval: Interval) -> tuple[float, float]:
@@ -139,3 +142,25 @@ def normal_quantiles(ax: Axes, name: str, estimate: Standardised) -> Axes:
     )
     title = "Residuals" if name == RESIDUAL else f"Effects of {name[:30]}"
     return finish(ax, title, xlabel="Normal quantile", ylabel="Standardised value")
+
+
+def rank_panels(parameters: dict[str, Floats]) -> Figure:
+    """For each parameter, each chain's share of the ranks among all the draws. Flat lines mean that they agree."""
+    import matplotlib.pyplot as plt
+
+    _, ax = plt.subplots(figsize=(7.5, 0.6 + 0.55 * len(parameters)), layout="constrained")
+    for place, values in enumerate(parameters.values()):
+        bins = np.argsort(np.argsort(values, axis=None)).reshape(values.shape) * _RANK_BINS // values.size
+        for chain, own in enumerate(bins):
+            excess = np.bincount(own, minlength=_RANK_BINS) * _RANK_BINS / len(own) - 1
+            colour = (BLUE, *LOT_COLOURS)[chain % (1 + len(LOT_COLOURS))]
+            ax.stairs(
+                place - np.clip(excess, -0.5, 0.5),
+                np.linspace(0, 1, _RANK_BINS + 1),
+                baseline=None,
+                color=colour,
+            )
+    ax.set_yticks(range(len(parameters)), [literal(name, 40) for name in parameters])
+    ax.set(xlim=(0, 1), ylim=(len(parameters) - 0.5, -0.5), xlabel="Rank among all the draws")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return axes_or_new(ax).figure  # type: ignore[return-value]

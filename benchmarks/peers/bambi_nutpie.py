@@ -10,6 +10,9 @@ import pandas as pd
 
 file, formula, runs = sys.argv[1:]
 data = pd.read_csv(file, dtype={"a": str, "b": str})
+if "censored" in data:
+    data["side"] = np.where(data["censored"], "left", "none")
+    formula = formula.replace("y ~", "censored(y, side) ~")
 
 for seed in range(int(runs) + 1):  # the first run fills the compiler's caches
     start = time.perf_counter()

@@ -1,4 +1,4 @@
-# JAGS on the one-way model, with the conjugate priors and centred effects that suit a Gibbs sampler.
+# JAGS on the one-way model, perhaps censored, with the conjugate priors and centred effects that suit a Gibbs sampler.
 # Arguments: data file, formula (unused), timed runs. Prints seconds, tail ESS of tau and divergences.
 suppressMessages(library(rjags))
 arguments <- commandArgs(trailingOnly = TRUE)
@@ -12,14 +12,28 @@ model <- "model {
   between ~ dgamma(0.001, 0.001)
   tau <- sqrt(1 / within + 1 / between)
 }"
+censored <- "censored" %in% names(data)
+if (censored) {  # with a slope where there is an x
+  model <- sub("y[i] ~ dnorm(level[group[i]], within)", fixed = TRUE, x = model,
+               "y[i] ~ dnorm(level[group[i]] + slope * x[i], within); seen[i] ~ dinterval(y[i], floor)")
+  model <- sub("mu ~", "slope ~ dnorm(0, 0.001); mu ~", model)
+}
 lengths <- if (nrow(data) < 1000) c(500, 20000) else c(100, 1000)  # burn-in and draws, for each chain
 
 # Each core compiles the model once and runs two chains.
 two_chains <- function(seed) {
   group <- as.integer(factor(data$a))
   values <- list(y = as.vector(scale(data$y)), group = group, J = max(group))
+  if (censored) {
+    x <- if (is.null(data$x)) 0 * data$y else as.vector(scale(data$x))
+    values <- c(values, list(x = x, seen = 1 - data$censored, floor = values$y[data$censored == 1][1]))
+    values$y[data$censored == 1] <- NA
+    values$floor <- min(values$floor, min(values$y, na.rm = TRUE) - 1e-9)
+  }
   starts <- lapply(1:2, function(k) {
-    list(within = k, between = 3 - k, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 10 * seed + k)
+    start <- list(within = k, between = 3 - k, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 10 * seed + k)
+    if (censored) start$y <- ifelse(data$censored == 1, values$floor - 0.1, NA)
+    start
   })
   sampler <- jags.model(textConnection(model), values, starts, n.chains = 2, n.adapt = 0, quiet = TRUE)
   update(sampler, lengths[1], progress.bar = "none")
