@@ -15,6 +15,7 @@ FIXED_COLUMNS = 500
 RANDOM_COEFFICIENTS = 24  # per level, summed over the random terms
 DESIGN_CELLS = 200_000_000  # rows × model columns
 DENSE_BLOCK = 1_000
+SAMPLED_EFFECTS = 20_000  # levels of the large crossed terms outside the largest grouping
 ROWWISE_ROWS = 50_000  # censored, rounded or with sigma
 ROWWISE_DENSE = 200
 ROWWISE_PRODUCTS = 10_000_000  # effects of the largest grouping × (dense block + 1)²

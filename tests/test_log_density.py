@@ -79,8 +79,11 @@ def discrepancy(problem, model, priors, point):
     expected = log_likelihood(design, covariances, sigma, *np.transpose(normals).astype(float))
     expected += log_covariance_density(design, priors, covariances, sigma)
     expected += np.sum(stats.invgamma(0.001, scale=0.001).logpdf(shared**2) + np.log(shared))
-    jacobian = [flat(point + step) - flat(point - step) for step in 1e-5 * np.eye(len(point))]
-    return model.log_prob_grad(point)[0] - expected - np.linalg.slogdet(jacobian)[1]
+    effects = problem.data.get("J", 0)
+    steps = 1e-5 * np.eye(len(point))[: len(point) - effects]
+    jacobian = [flat(point + step) - flat(point - step) for step in steps]
+    found = with_effects_integrated_out(model, point, effects) if effects else model.log_prob_grad(point)[0]
+    return found - expected - np.linalg.slogdet(jacobian)[1]
 
 
 def check_density(formula, table, prior, program, rng):
@@ -176,6 +179,35 @@ def test_a_chain_is_chosen_and_its_like_siblings_are_pooled(formula, lost):
     data = check_density(formula, table, "default", "auto", rng).data
     assert data["m"] == 3 + 2 + 1
     assert lost or data["K"] == 2
+
+
+def with_effects_integrated_out(model, point, count):
+    """The log density is quadratic in its last `count` parameters, so its gradients give the integral."""
+    value, gradient = model.log_prob_grad(point)
+    steps = np.eye(len(point))[-count:]
+    precision = np.array([gradient - model.log_prob_grad(point + step)[1] for step in steps])[:, -count:]
+    score = gradient[-count:]
+    return value + (score @ np.linalg.solve(precision, score) - np.linalg.slogdet(precision)[1]) / 2
+
+
+@pytest.mark.parametrize(
+    ("formula", "prior"),
+    [
+        ("y ~ 1 + (1|c) + (1|k)", "default"),
+        ("y ~ x + f + (1|c) + (1|k) + (1|b) + (1|a)", "default"),
+        ("y ~ x + (x|b) + (x||k) + (w|a)", "default"),
+        ("y ~ x + (x||b) + (0+w|k)", "vanilla"),
+        ("y ~ x + (1|c) + (1|k) + (1|a)", "px"),
+        ("y ~ x + (1|c) + (1|k)", bt.Priors(coefficients={"x": bt.Normal(2, 0.3)}, sd={"k": bt.HalfT(4, 2)})),
+    ],
+)
+def test_sampled_effects_integrate_to_the_dense_model(formula, prior, monkeypatch):
+    monkeypatch.setattr(routes, "MANY_LEVELS", 5)
+    rng = np.random.default_rng(list(formula.encode()))
+    reduced = check_density(formula, random_table(rng), prior, "crossed", rng).reduced
+    plain = eliminate(reduced.standard, keep_others=True)
+    assert reduced.unit**2 * reduced.residual_df == pytest.approx(plain.unit**2 * plain.residual_df)
+    assert 0 <= plain.residual_df - reduced.residual_df <= 2 * (len(reduced.standard.terms) - 2)
 
 
 def test_the_default_for_uncorrelated_terms_knows_the_noise_in_a_lots_own_line():

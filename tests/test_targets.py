@@ -106,6 +106,13 @@ def test_the_effects_of_a_nested_chain_match_too(formula, monkeypatch):
     assert len(check_effects(formula).chain) > 1
 
 
+@pytest.mark.parametrize("formula", ["y ~ x + (1|c) + (1|k)", "y ~ x + (x|b) + (x||k) + (w|a)"])
+def test_the_effects_from_a_sparse_cross_table_match_too(formula, monkeypatch):
+    monkeypatch.setattr(routes, "MANY_LEVELS", 5)
+    monkeypatch.setattr(routes, "cheapest_chain", lambda standard: ((), np.inf))
+    assert check_effects(formula).sampled
+
+
 def check_effects(formula):
     fit = quick_fit(formula, random_table(np.random.default_rng(1)), draws=10, chains=1)
     design, draws, count = fit._posterior.design, fit._posterior.draws, 20_000

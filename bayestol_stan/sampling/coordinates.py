@@ -125,7 +125,7 @@ class Coordinates:
             data |= {f"n_{name}": len(rows), name: rows.T @ rows}
         if program == "nested":
             data["seen"] = np.eye(len(self.inner)) + self.inner**2
-        if program in ("general", "rowwise"):
+        if program in ("general", "crossed", "rowwise"):
             terms = reduced.standard.terms
             blocks = zip(terms, self.joint, strict=True)
             coding = linalg.block_diag(

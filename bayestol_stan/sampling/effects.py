@@ -10,6 +10,8 @@ from scipy import sparse
 from ..arrays import Floats, Integers, chunks
 from ..model.design import RandomTerm
 from .chain_effects import chain_solver
+from .cross_table import CrossTable
+from .crossed_effects import crossed_solver
 from .draws import Draws
 from .effect_parts import DenseBlock, Noise, Solver, by_term, first_effects, first_levels, joint_root
 from .elimination import Elimination
@@ -55,6 +57,8 @@ def conditional_effects(
 
 def _solver(reduced: Elimination, only: Mapping[RandomTerm, int] | None) -> tuple[Solver, int]:
     """Also returns how many values it holds for each draw."""
+    if isinstance(reduced, CrossTable):
+        return crossed_solver(reduced, only)
     if len(reduced.chain) > 1:
         return chain_solver(reduced, only)
     if len(reduced.standard.terms) > reduced.standard.first and not reduced.others:

@@ -119,7 +119,7 @@ def eliminate_chain(standard: StandardDesign, chain: Chain, dense: tuple[int, ..
         unreached = np.zeros((0, len(within)))
         eliminated_rank = int(reduced.R.any(axis=2).sum(axis=1)[reduced.classes].sum())
 
-    weights, rank = _least_squares(within, sizes)
+    weights, rank = least_squares(within, sizes)
     left = data[:, -1] - data[:, :-1] @ weights[others:]
     if others:
         effects, bases = weights[:others], level_bases(standard, chain, Q)
@@ -216,7 +216,7 @@ def _dense_columns(terms: list[StandardTerm]) -> sparse.csr_array:
     return effect_columns(terms)
 
 
-def _least_squares(products: Floats, sizes: Floats) -> tuple[Floats, int]:
+def least_squares(products: Floats, sizes: Floats) -> tuple[Floats, int]:
     """Weights and rank for the last column on the others, whose squared lengths were `sizes` at first."""
     scale = 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
     values, vectors = np.linalg.eigh(products[:-1, :-1] * np.outer(scale, scale))

@@ -22,6 +22,7 @@ from .programs import Problem
 from .rowwise import RowwiseProblem
 
 _USUAL_LENGTHS, _SHORT_LENGTHS = (400, 5000), (200, 600)  # warm-up and draws, for each chain
+_SAMPLED_LENGTHS = (300, 1500)  # where Stan samples many effects, and some term has few levels
 _PILOT_LENGTHS = (100, 50)
 _LARGE_DATA, _MANY_LEVELS = 20_000, 200
 _TARGET_ACCEPTANCES = (0.8, 0.95, 0.995)
@@ -74,7 +75,9 @@ def _lengths(problem: Problem | RowwiseProblem) -> tuple[int, int]:
         return problem.lengths
     levels = problem.coordinates.levels
     narrow = len(levels) > 0 and levels.min() >= _MANY_LEVELS
-    return _SHORT_LENGTHS if narrow and problem.size > _LARGE_DATA else _USUAL_LENGTHS
+    if narrow and problem.size > _LARGE_DATA:
+        return _SHORT_LENGTHS
+    return _SAMPLED_LENGTHS if problem.program == "crossed" else _USUAL_LENGTHS
 
 
 def _acceptances(problem: Problem | RowwiseProblem) -> tuple[float, ...]:
@@ -95,6 +98,8 @@ def sample(problem: Problem | RowwiseProblem, options: Options) -> tuple[Draws, 
     parameters = 2 * problem.data["p"] + problem.data["Q"] ** 2 + len(STATISTICS)
     if isinstance(problem, RowwiseProblem):
         parameters += 3 * problem.dimensions
+    elif problem.program == "crossed":
+        parameters += problem.data["J"]
     limits.require_at_most(
         chains * draws * parameters, limits.STORED_VALUES, "draws x parameters", "Ask for fewer."
     )

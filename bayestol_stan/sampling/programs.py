@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -20,6 +20,7 @@ from ..model.identifiability import check_confounding, check_counts, check_respo
 from ..model.priors import PriorsInForce
 from ..model.standard import standardise
 from .coordinates import Coordinates
+from .crossed import crossed_data
 from .draws import Draws
 from .elimination import Elimination
 from .general import general_data
@@ -28,7 +29,13 @@ from .oneway import oneway_data
 from .routes import reduce_for
 from .rowwise import RowwiseProblem, prepare_rowwise
 
-_LIKELIHOOD_DATA = {"oneway": oneway_data, "nested": nested_data, "general": general_data}
+_LIKELIHOOD_DATA: dict[str, Callable[[Any], dict[str, Any]]] = {
+    "oneway": oneway_data,
+    "nested": nested_data,
+    "general": general_data,
+    "crossed": crossed_data,
+}
+_WITH_CORRELATIONS = ("general", "crossed")
 
 
 @cache
@@ -55,7 +62,10 @@ class Problem:
     data: dict[str, Any]
     reduced: Elimination
     coordinates: Coordinates
-    metric: str = "dense_e"
+
+    @property
+    def metric(self) -> str:
+        return "diag_e" if self.program == "crossed" else "dense_e"
 
     @property
     def size(self) -> int:
@@ -63,7 +73,10 @@ class Problem:
         return sum(np.size(value) for value in self.data.values())
 
     def starts(self, chains: int, rng: np.random.Generator) -> list[dict[str, Any]]:
-        return self.coordinates.starts(chains, rng, self.program == "general")
+        starts = self.coordinates.starts(chains, rng, self.program in _WITH_CORRELATIONS)
+        if self.program == "crossed":
+            return [start | {"z": rng.uniform(-2, 2, self.data["J"])} for start in starts]
+        return starts
 
     def to_draws(self, output: Mapping[str, Floats]) -> Draws:
         standard, unit = self.reduced.standard, self.reduced.unit
@@ -74,7 +87,7 @@ class Problem:
         for term, span in zip(standard.terms, standard.spans, strict=True):
             L = (
                 output["root"][..., span, span]
-                if self.program == "general"
+                if self.program in _WITH_CORRELATIONS
                 else output["root"][..., span, None]
             )
             roots[term.term] = np.linalg.inv(term.M) @ L * sigma[..., None, None]

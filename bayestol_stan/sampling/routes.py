@@ -9,22 +9,51 @@ from .. import limits
 from ..errors import InputError
 from ..model.standard import StandardDesign
 from .chain import Chain, Grouping, block_shape, chain_steps
+from .cross_table import eliminate_sparsely
 from .elimination import Elimination, eliminate, eliminate_chain, innermost_bases
 
 SMALL_DENSE_BLOCK = 10  # effects, so few that no other route could gain much
+MANY_LEVELS = 100  # fewer are never sampled: their variance, and so the intercept, could have heavy tails
+_MORE_GRADIENTS = 2.5  # for each draw, where effects are sampled
 
 
 def reduce_for(standard: StandardDesign, program: str) -> tuple[str, Elimination]:
     """The program that "auto" stands for, or else the one asked for, and the data reduced for it."""
     simplest = "general" if not standard.is_nested else "nested" if len(standard.terms) > 1 else "oneway"
-    if program == "auto" or (program == "general" and not standard.terms):
-        program = simplest
-    elif program not in (simplest, "general"):
-        raise InputError(f"The {program} program cannot fit this design. Use program='auto' or {simplest!r}.")
-    if program != "general":
-        return program, eliminate(standard, keep_others=False)
-    chain, _ = cheapest_chain(standard)
-    return program, eliminate_chain(standard, chain, outside(standard, chain))
+    sampled = _worth_sampling(standard)
+    if program not in ("auto", simplest, "general") and not (program == "crossed" and sampled):
+        raise InputError(f"The {program} program cannot fit this design. Use program='auto'.")
+    if not standard.terms or (standard.is_nested and program in ("auto", simplest)):
+        return simplest, eliminate(standard, keep_others=False)
+    dense = tuple(t for t in range(standard.first, len(standard.terms)) if t not in sampled)
+    if program != "crossed":
+        chain, cost = cheapest_chain(standard)
+        if (
+            program == "general"
+            or not sampled
+            or cost < _MORE_GRADIENTS * _sampling_cost(standard, dense, sampled)
+        ):
+            return "general", eliminate_chain(standard, chain, outside(standard, chain))
+    return "crossed", eliminate_sparsely(standard, dense, sampled)
+
+
+def _worth_sampling(standard: StandardDesign) -> tuple[int, ...]:
+    """The terms whose effects crossed.stan would sample."""
+    others = list(enumerate(standard.terms))[standard.first :]
+    return tuple(t for t, other in others if other.term.size == 1 and len(other.term.levels) >= MANY_LEVELS)
+
+
+def _sampling_cost(standard: StandardDesign, dense: tuple[int, ...], sampled: tuple[int, ...]) -> float:
+    """As `_gradient_cost`, for crossed.stan."""
+    first = tuple(range(standard.first))
+    levels, effects = _effects(standard, first), _effects(standard, sampled)
+    entries = len(standard.X) * (standard.spans[first[-1]].stop + (len(sampled) - 1) / 2) * len(sampled)
+    m = _effects(standard, dense) + standard.X.shape[1] + 1
+    return 4 * min(entries, (levels + effects) * effects) + (levels + effects) * (60 + m) + _factoring_cost(m)
+
+
+def _factoring_cost(m: int) -> float:
+    return 0.2 * m**3 + 30 * m**2
 
 
 def outside(standard: StandardDesign, chain: Chain) -> tuple[int, ...]:
@@ -66,7 +95,7 @@ def _gradient_cost(standard: StandardDesign, chain: Chain, to_beat: float) -> fl
     """Fitted to timings of the embedded engine. Infinite for what the limits would refuse."""
     dense = _effects(standard, outside(standard, chain))
     m = dense + standard.X.shape[1] + 1
-    factoring = 0.2 * m**3 + 30 * m**2
+    factoring = _factoring_cost(m)
     if dense > limits.DENSE_BLOCK or factoring > to_beat:
         return math.inf
     classes, R, _ = innermost_bases(standard, chain)
