@@ -1,14 +1,18 @@
-"""Run benchmarks, and write their tables into docs/performance.md."""
+"""Run benchmarks, and write their tables into the docs."""
 
 import argparse
 
-from . import against_peers, growth, solver
+from . import against_peers, censored, checks, curve, designs, growth, solver, start_up
 
 PARTS = {
     "peers": against_peers.run,
+    "designs": designs.run,
+    "censored": censored.run,
     "growth": growth.run,
-    "crossed": growth.run_crossed,
+    "start-up": start_up.run,
     "solver": solver.run,
+    "checks": checks.run,
+    "curve": curve.run,
 }
 
 if __name__ == "__main__":

@@ -21,8 +21,9 @@ _PEERS = {
     "Bambi + nutpie": [os.environ.get("BAMBI_PYTHON", sys.executable), _FOLDER / "bambi_nutpie.py"],
     "rstanarm": ["Rscript", _FOLDER / "rstanarm.R"],
     "JAGS": ["Rscript", _FOLDER / "jags.R"],
+    "lme4": ["Rscript", _FOLDER / "lme4.R"],
 }
-_TARGETS = {"dyestuff": 100, "pastes": 100, "penicillin": 30, "sleepstudy": 30}
+_TARGETS = {"dyestuff": 100, "pastes": 100, "penicillin": 30, "sleepstudy": 100}
 Runs = list[tuple[float, float, float]]  # seconds, tail ESS and divergences
 
 
@@ -35,7 +36,7 @@ def _ours(case: Case, engine: str) -> Runs:
     return runs
 
 
-def _peer(name: str, case: Case, runs: int, versions: set[str]) -> Runs:
+def run_peer(name: str, case: Case, runs: int, versions: set[str]) -> Runs:
     with tempfile.TemporaryDirectory() as folder:
         case.data.to_csv(file := Path(folder, "data.csv"), index=False)
         done = subprocess.run([*_PEERS[name], file, case.formula, str(runs)], capture_output=True, text=True)
@@ -60,7 +61,7 @@ def compare(
 ) -> dict:
     """The ratio is to the best of the peers, or to the one named in `against`."""
     runs = {engine: _ours(case, engine) for engine in engines}
-    runs |= {name: _peer(name, peers_case or case, count, versions) for name, count in peers.items()}
+    runs |= {name: run_peer(name, peers_case or case, count, versions) for name, count in peers.items()}
     rates = {name: np.median([ess / seconds for seconds, ess, _ in found]) for name, found in runs.items()}
     row = {"Data": label} | {
         name: f"{rates[name]:,.0f} ({np.median(found, axis=0)[2]:.0f})" for name, found in runs.items()

@@ -9,6 +9,8 @@ import pandas as pd
 
 import bayestol_stan as bt
 
+PRECISION_FORMULA = "y ~ 1 + (1|site) + (1|lot) + (1|site:lot:day) + (1|site:lot:day:run)"
+
 
 class Case(NamedTuple):
     formula: str
@@ -54,3 +56,21 @@ def crossed(first: int, second: int, rows: int = 100_000) -> Case:
     a, b = rng.integers(0, first, rows), rng.integers(0, second, rows)
     y = rng.normal(size=first)[a] + rng.normal(size=second)[b] + rng.normal(size=rows)
     return Case("y ~ 1 + (1|a) + (1|b)", pd.DataFrame({"y": y, "a": a, "b": b}))
+
+
+def precision_study(days: int) -> Case:
+    """Three sites × three lots, with two runs a day in duplicate."""
+    rng, shape = np.random.default_rng(days), (3, 3, days, 2, 2)
+    site, lot, day, run, _ = (index.ravel() for index in np.indices(shape))
+    y = rng.normal(size=3)[site] + rng.normal(size=3)[lot] + rng.normal(size=len(site))
+    y += rng.normal(size=shape[:3])[site, lot, day] + 0.5 * rng.normal(size=shape[:4])[site, lot, day, run]
+    return Case(PRECISION_FORMULA, pd.DataFrame({"y": y, "site": site, "lot": lot, "day": day, "run": run}))
+
+
+def nested_slopes() -> Case:
+    """20 lots of three packs, each at seven times."""
+    rng = np.random.default_rng(1)
+    lot, pack, x = (index.ravel() for index in np.indices((20, 3, 7)))
+    lines = rng.normal(size=(20, 2))[lot] + 0.7 * rng.normal(size=(20, 3, 2))[lot, pack]
+    y = lines[:, 0] + 0.3 * lines[:, 1] * x + rng.normal(size=len(x))
+    return Case("y ~ x + (x|lot/pack)", pd.DataFrame({"y": y, "x": x, "lot": lot, "pack": pack}), {"x": 6})

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bayestol_stan.diagnostics.battery import model_checks
-from validation.pages import markdown
+from validation.pages import publish
 
 from .cases import Case, classic, crossed, groups, million
 from .measuring import fit
@@ -47,8 +47,6 @@ def run() -> None:
         "A million rows": lambda: million(nested=False, balanced=False),
         "A million rows, nested": lambda: million(nested=True, balanced=True),
     }
-    print(markdown(pd.DataFrame([_measure(name, case()) for name, case in cases.items()])))
-
-
-if __name__ == "__main__":
-    run()
+    publish(
+        "performance.md", "checks", pd.DataFrame([_measure(name, case()) for name, case in cases.items()])
+    )

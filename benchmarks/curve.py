@@ -56,7 +56,3 @@ def run() -> None:
             }
         )
     publish("confidence.md", "time", pd.DataFrame(rows))
-
-
-if __name__ == "__main__":
-    run()

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import multiprocessing
-import resource
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 
-from .cases import Case, classic, crossed, groups, million
-from .measuring import fit, median_time, record, timed, verdict, warm_engines
+from .cases import Case, classic, groups, million
+from .measuring import fit, median_time, peak_memory, record, timed, verdict, warm_engines
 
 
 def _tenfold(
@@ -38,8 +36,7 @@ def _from_file(formula: str, file: Path, engine: str) -> tuple[float, float, flo
     fit(dyestuff, engine)
     yardstick = median_time(lambda: fit(dyestuff, engine), 3) + median_time(lambda: pd.read_csv(file), 3)
     seconds, result = timed(lambda: fit(Case(formula, file), engine))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return seconds, yardstick, peak, result.diagnostics.ok
+    return seconds, yardstick, peak_memory(), result.diagnostics.ok
 
 
 def _million_rows(engines: list[str]) -> list[dict[str, str]]:
@@ -80,19 +77,3 @@ def run() -> None:
         rows.append(_tenfold("slopes, 200 groups with their own times", *own, 10, engine, 1))
     record("growth", rows)
     record("million", _million_rows(engines))
-
-
-def run_crossed() -> None:
-    rows = []
-    for engine in warm_engines():
-        for second in (50, 100, 200, 400) if engine == "embedded" else (50,):
-            seconds, result = timed(lambda e=engine, s=second: fit(crossed(2000, s), e))
-            rows.append(
-                {
-                    "Levels": f"2,000 × {second}",
-                    "Engine": engine,
-                    "Draws a chain": f"{result.settings.draws:,}",
-                    "Time": f"{seconds:.0f} s" + ("" if result.diagnostics.ok else ", unreliable"),
-                }
-            )
-    record("crossed", rows)

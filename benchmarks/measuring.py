@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import resource
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +26,11 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def median_time(work: Callable[[], Any], repeats: int) -> float:
     return statistics.median(timed(work)[0] for _ in range(repeats))
+
+
+def peak_memory() -> float:
+    """Of this process, in MiB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def fit(case: Case, engine: str, seed: int = 1, **options: Any) -> bt.Fit:

@@ -99,15 +99,44 @@ def test_days_and_runs_nested_under_crossed_sites_and_lots(engine):
     )
 
 
-def test_the_dense_block_has_a_limit():
-    rng, count = np.random.default_rng(2), limits.DENSE_BLOCK + 100
-    table = {
-        "a": rng.integers(0, 2 * count, 30_000),
-        "b": rng.integers(0, count, 30_000),
-        "y": rng.normal(size=30_000),
-    }
-    with pytest.raises(bt.InputError, match="dense block"):
-        bt.fit("y ~ (1|a) + (1|b)", table)
+def crossed_table(first, second, rows):
+    rng = np.random.default_rng(second)
+    a, b, x = rng.integers(0, first, rows), rng.integers(0, second, rows), rng.random(rows)
+    y = rng.normal(size=first)[a] + 0.5 * rng.normal(size=second)[b] + x + rng.normal(size=rows)
+    return pd.DataFrame({"a": a, "b": b, "x": x, "y": y})
+
+
+@pytest.mark.parametrize(
+    ("formula", "levels", "message"),
+    [
+        ("y ~ x + (x|a) + (x|b)", limits.DENSE_BLOCK // 2 + 100, "dense block"),
+        ("y ~ (1|a) + (1|b)", limits.SAMPLED_EFFECTS + 2000, "levels of crossed terms"),
+    ],
+)
+def test_crossed_designs_have_limits(formula, levels, message):
+    with pytest.raises(bt.InputError, match=message):
+        bt.fit(formula, crossed_table(2 * levels, levels, 10 * levels))
+
+
+def test_sampled_effects_give_the_limits_of_the_dense_route(engine, tmp_path):
+    formula, table = "y ~ x + (1|a) + (1|b)", crossed_table(200, 110, 1500)
+    quick_fit(formula, table, engine=engine, program="crossed").save(tmp_path / "fit.nc")
+    fits = bt.load(tmp_path / "fit.nc"), quick_fit(formula, table, program="general", draws=500)
+    assert [fit.settings.program for fit in fits] == ["crossed", "general"]
+    for target in ({}, {"exclude": ["Residual"]}, {"given": {"a": 3, "b": 7}}):
+        first, second = (fit.tolerance_interval(0.9, 0.95, newdata={"x": 1}, **target) for fit in fits)
+        assert first.reliable
+        assert abs(first.lower - second.lower) < 4 * np.hypot(first.mcse, second.mcse)
+        assert abs(first.upper - second.upper) < 4 * np.hypot(first.mcse, second.mcse)
+
+
+def test_a_large_crossed_design_is_sampled_and_recovers_the_truth():
+    fit = quick_fit(
+        "y ~ x + (1|a) + (1|b)", crossed_table(1500, limits.DENSE_BLOCK + 100, 12_000), draws=None
+    )
+    summary = fit.summary()
+    assert (fit.settings.program, fit.diagnostics.ok) == ("crossed", True)
+    assert (np.abs(summary["mean"] - [0, 1, 1, 0.5, 1]) < 4 * summary["sd"]).all()
 
 
 def test_many_groups_are_pooled_and_recover_the_truth():

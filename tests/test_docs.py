@@ -4,6 +4,7 @@ import doctest
 import re
 import shlex
 
+import pandas as pd
 import pytest
 from conftest import ROOT
 
@@ -22,6 +23,20 @@ def blocks(page, language):
     )
 
 
+def write_study_workbook():
+    """With the specifications as the README prints them."""
+    table = re.search(
+        r"^\| Test \| lower.*?\n\n", PAGES[0].read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+    names, _, *rows = (
+        [cell.strip().replace("\\|", "|") for cell in re.split(r"(?<!\\)\|", line)[1:-1]]
+        for line in table[0].strip().splitlines()
+    )
+    with pd.ExcelWriter("study.xlsx") as workbook:
+        bt.load_dataset("simulated_study").to_excel(workbook, sheet_name="Results", index=False)
+        pd.DataFrame(rows, columns=names).to_excel(workbook, sheet_name="Specs", index=False)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "(?:python|console)")], ids=lambda page: page.name
 )
@@ -30,6 +45,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     bt.load_dataset("simulated_stability").set_axis(["Lot", "Month", "Assay (%)"], axis=1).to_excel(
         "stability.xlsx", index=False
     )
+    write_study_workbook()
     exec("\n".join(blocks(page, "python")), {})
     for line in "".join(blocks(page, "console")).splitlines():
         assert main(shlex.split(line)[1:]) == 0
@@ -51,4 +67,4 @@ def test_links(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [heading.lower().replace(" ", "-").replace(",", "") for heading in headings]

@@ -82,8 +82,7 @@ def test_a_specification_row_is_refused_anywhere_and_from_any_source(word):
 )
 @pytest.mark.parametrize("lots", ["L0", ""])
 def test_an_unknown_footer_is_named_by_its_shape(footer, lots):
-    (note,) = design(LOTS.replace("L0", lots) + footer).notes
-    assert note.startswith("Row 26 has")
+    assert design(LOTS.replace("L0", lots) + footer).notes[0].startswith("Row 26 has")
 
 
 def test_a_last_row_without_a_label_is_named():

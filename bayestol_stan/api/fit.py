@@ -74,8 +74,7 @@ def fit(
         stand for. They are stacked under the response's name.
     prior: "default", the paper's "vanilla" or "px", or a `Priors`.
     engine: "cmdstan", "embedded", or "auto" for CmdStan where a usable one is installed.
-    draws: for each chain. The default is 5,000, or 600 for a costly design with hundreds of levels in
-        every term, whose posterior is narrow.
+    draws: for each chain. The default is 5,000, and fewer for large designs whose draws are costly.
     seed: the same seed and engine give the same draws. Without one, `fit.settings.seed` has the one used.
     program: "general" forces the general Stan program on any model with a random term.
 

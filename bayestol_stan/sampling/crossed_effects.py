@@ -59,9 +59,8 @@ def crossed_solver(reduced: CrossTable, only: Mapping[RandomTerm, int] | None) -
 
         def absorb(values: Floats) -> Floats:
             """The part of (q × level, draw) that the first grouping's effects would take."""
-            return np.asarray(np.einsum("abld,bld->ald", absorbed, values.reshape(q, count, -1))).reshape(
-                -1, draws
-            )
+            taken = np.einsum("abld,bld->ald", absorbed, values.reshape(q, count, -1))
+            return np.asarray(taken).reshape(-1, draws)
 
         def by_level(matrices: list[Floats], u: Floats) -> Floats:
             parts = zip(matrices, np.split(u, np.cumsum(sizes)[:-1]), strict=True)
@@ -82,10 +81,9 @@ def crossed_solver(reduced: CrossTable, only: Mapping[RandomTerm, int] | None) -
             cross @ weights.T + V.T @ errors + table.T @ (noisy - absorb(noisy + reduced.basis.T @ errors))
         )
         right += by_level([whitener.mT for whitener in whiteners], noise(V.shape[1]).T)
-        diagonal = reduced.products.diagonal()[:, None] - squared @ np.einsum("aald->ald", absorbed).reshape(
-            -1, draws
-        )
-        own = by_level([P * np.eye(P.shape[1]) for P in precisions], np.ones_like(right))
+        taken = squared @ np.einsum("aald->ald", absorbed).reshape(-1, draws)
+        diagonal = reduced.products.diagonal()[:, None] - taken
+        own = by_level([np.asarray(P * np.eye(P.shape[1]), float) for P in precisions], np.ones_like(right))
         u = conjugate_gradients(precision, right, np.maximum(diagonal, 0) + own)
         left = (residual - table @ u).reshape(q, count, draws).T[:, levels]
         others = by_term(standard, terms, u.T, only)
