@@ -397,3 +397,105 @@ def test_exit_statuses(command, monkeypatch):
         command(*start, flags=QUICK, status=status)
     run = subprocess.run([sys.executable, "-m", "bayestol_stan", "--version"], capture_output=True, text=True)
     assert (run.returncode, run.stdout.strip()) == (0, f"bayestol-stan {bt.__version__}")
+
+
+# Version 0.2.0.
+
+STABILITY = "--engine embedded --draws 2000 --seed 1"
+REPORTED = "sigma=None below=None above=None rounded=None"
+RELEASE = f"lower=None upper=None {LEVELS}"
+LATER_SIGNATURES = {
+    "fit": f"formula data * {REPORTED} wide=None",
+    "calibrate": f"formula layout * {REPORTED}",
+    "read_table": "source * wide=None",
+    "q1e": "data * response time batch lower=None upper=None error='pooled'",
+    "accuracy_profile": "data * found='found' nominal='nominal' series='series' acceptance content=0.9 "
+    "confidence=None prior='default' engine='auto' chains=4 draws=None seed=None progress=True",
+    "stability_study": "formula data specs * time=None by=() q1e=False wide=None prior='default' engine='auto' "
+    "chains=4 draws=None seed=None progress=True",
+    "Fit.tolerance_interval": f"self {LEVELS} * calibrated=False simultaneous=False",
+    "Fit.confidence_curve": f"self {LEVELS} * side='two-sided' seed=1 progress=True",
+    "Fit.conformance": "self lower=None upper=None * calibrated=False",
+    "Fit.verdict": f"self lower=None upper=None * {LEVELS} calibrated=False simultaneous=False",
+    "Fit.shelf_life": "self time * calibrated=False",
+    "Fit.release_limit": f"self time * at {RELEASE} start=0 replicates=None batch=None",
+}
+
+
+@pytest.mark.parametrize("name", LATER_SIGNATURES)
+def test_later_arguments_keep_their_order_and_defaults(name, monkeypatch):
+    monkeypatch.setitem(SIGNATURES, name, LATER_SIGNATURES[name])
+    test_arguments_keep_their_order_and_defaults(name)
+
+
+def test_verdicts_release_limits_and_checks(slopes):
+    verdict = slopes.verdict(lower=90)
+    is_a_result(verdict, "month verdict lower upper mcse content confidence side")
+    has_attributes(verdict, "passed worst specification interval outcomes draws_needed posterior_level")
+    release = slopes.release_limit("month", at=24, lower=90)
+    is_a_result(release, "lower upper mcse at content confidence")
+    has_attributes(release, "lower upper mcse lower_mcse upper_mcse change")
+    has_keys(slopes.shelf_life("month", lower=90).to_frame(), "start")
+    has_keys(slopes.diagnostics.to_frame().index, "linearity missing_slope equal_variance drift")
+    assert "assay" in slopes.idata.log_likelihood
+    assert isinstance(slopes.plot.residuals(), Figure)
+    plt.close("all")
+
+
+def test_the_true_confidence(one_way):
+    curve = one_way.confidence_curve(progress=False)
+    has_attributes(curve, "lowest standard_error data_sets")
+    has_keys(curve.to_frame(), "confidence standard_error")
+    assert isinstance(curve.plot(), Axes)
+    has_keys(one_way.tolerance_interval(calibrated=True).to_frame(), "posterior_level")
+    plt.close("all")
+
+
+def test_q1e_and_studies():
+    data = bt.load_dataset("simulated_study").query("Test == 'Water'")
+    classical = bt.q1e(data, response="Result", time="Month", batch="Lot", upper=3.5)
+    has_attributes(classical, "value status model worst_batch tests notes plot")
+    has_keys(classical.to_frame(), "batch intercept slope shelf_life status")
+    specs = {"Test": ["Water"], "upper": [3.5]}
+    study = bt.stability_study("Result ~ Month + (1|Lot)", data, specs, time="Month", **SAMPLING)
+    has_attributes(study, "shelf_life limited_by passed warnings report")
+    has_keys(study.to_frame(), "Test Month lower upper verdict")
+    assert isinstance(study.fits["Water"], bt.Fit)
+
+
+def test_study_command(command):
+    bt.load_dataset("simulated_study").query("Test == 'Water'").to_csv("d.csv", index=False)
+    pd.DataFrame({"Test": ["Water"], "upper": [3.5]}).to_excel("specs.xlsx", sheet_name="S", index=False)
+    flags = "--specs specs.xlsx --specs-sheet S --shelf-life Month --q1e --excel out.xlsx --json"
+    record = command("fit", "d.csv", "Result ~ Month + (1|Lot)", flags=f"{flags} {QUICK}")
+    has_keys(record["verdict"], "passed text")
+    has_keys(record["shelf_life"], "value limited_by text")
+    (group,) = record["groups"]
+    has_keys(group, "labels exclude average given censored_rows rounded sigma")
+    has_keys(group["verdict"], "passed worst specification draws_needed text settings")
+    has_keys(group["shelf_life"], "value start each")
+    has_keys(group["q1e"], "value model")
+
+
+def test_laboratory_flags(command):
+    data = bt.load_dataset("simulated_impurity").replace("<0.05", "ND")
+    data.pivot(index="lot", columns="month", values="impurity").to_csv("d.csv")
+    flags = "--wide month --below ND=0.05 --above 0.2545 --rounded 0.0001 --sigma month --at month=0,3"
+    record = command(
+        "fit", "d.csv", "log(y) ~ month + (1|lot)", flags=f"{flags} --simultaneous --json {STABILITY}"
+    )
+    assert (record["censored_rows"], record["rounded"]) == (17, 0.0001)
+    has_keys(record["intervals"][0], "posterior_level")
+    record = command("fit", "dyestuff.csv", ONE_WAY, flags=f"--calibrated --json {QUICK}")
+    has_keys(record["intervals"][0], "posterior_level")
+
+
+def test_accuracy_profiles(command):
+    data = bt.load_dataset("dyestuff").assign(true=1500)
+    columns = {"found": "Yield", "nominal": "true", "series": "Batch"}
+    profile = bt.accuracy_profile(data, **columns, acceptance=0.2, **SAMPLING)
+    has_attributes(profile, "lloq uloq ranges reliable warnings notes seed plot report")
+    has_keys(profile.to_frame(), "nominal lower upper classical_lower classical_upper")
+    data.to_csv("d.csv", index=False)
+    flags = "--found Yield --nominal true --series Batch --acceptance 0.2 --content 0.9 --confidence 0.9"
+    has_keys(command("profile", "d.csv", flags=f"{flags} --json {QUICK}"), "lloq uloq levels reliable")

@@ -54,8 +54,8 @@ def crossed_solver(reduced: CrossTable, only: Mapping[RandomTerm, int] | None) -
         seen = reduced.R @ L[:, None, :q, :q]
         inverses = np.linalg.inv(np.eye(q) + seen @ seen.mT)
         absorbed = (np.eye(q) - inverses).transpose(2, 3, 1, 0)[:, :, reduced.classes]
-        whiteners = [np.linalg.inv(roots[t]) for t in terms]
-        precisions = [whitener.mT @ whitener for whitener in whiteners]
+        whiteners: list[Floats] = [np.asarray(np.linalg.inv(roots[t]), float) for t in terms]
+        precisions: list[Floats] = [whitener.mT @ whitener for whitener in whiteners]
 
         def absorb(values: Floats) -> Floats:
             """The part of (q × level, draw) that the first grouping's effects would take."""
@@ -83,7 +83,7 @@ def crossed_solver(reduced: CrossTable, only: Mapping[RandomTerm, int] | None) -
         right += by_level([whitener.mT for whitener in whiteners], noise(V.shape[1]).T)
         taken = squared @ np.einsum("aald->ald", absorbed).reshape(-1, draws)
         diagonal = reduced.products.diagonal()[:, None] - taken
-        own = by_level([np.asarray(P * np.eye(P.shape[1]), float) for P in precisions], np.ones_like(right))
+        own = by_level([P * np.eye(P.shape[1]) for P in precisions], np.ones_like(right))
         u = conjugate_gradients(precision, right, np.maximum(diagonal, 0) + own)
         left = (residual - table @ u).reshape(q, count, draws).T[:, levels]
         others = by_term(standard, terms, u.T, only)
