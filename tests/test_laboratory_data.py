@@ -86,6 +86,14 @@ def test_one_variance_for_each_level_gives_each_level_s_own_exact_limit():
     assert fit.diagnostics["equal_variance"].status != "warning"
 
 
+def test_components_average_unequal_variances_over_the_rows():
+    data = pd.read_csv(CASES / "unequal_variance.csv")
+    fit = quick_fit("result ~ level + (1|run)", data, sigma="~ level")
+    each = fit.population({"level": data.level}, exclude=["run"]).tau
+    expected = np.median(np.sqrt(np.mean(each**2, axis=-1)))
+    assert fit.variance_components().sd["Residual"] == pytest.approx(expected)
+
+
 def test_the_dialyzer_data_give_the_published_power():
     """Pinheiro and Bates (2000) find 0.749."""
     formula = "rate ~ poly(pressure, 4)*C(qb) + (poly(pressure, 2)|subject)"

@@ -35,6 +35,13 @@ def numbers(pattern, text):
     return [float(found) for found in re.search(pattern.replace("#", NUMBER), text).groups()]
 
 
+def test_a_pass_does_not_claim_times_at_which_a_setting_was_not_judged():
+    fit = case_fit("fixed_batches", "assay ~ month*batch")
+    assert fit.shelf_life("month", lower=95, content=0.5).value < 24
+    assert "(month 0 to 24, but only 0 to 9 at batch = C)" in str(fit.verdict(lower=95, content=0.5))
+    assert "(month 0 to 24)" in str(packs().verdict(80, 120))
+
+
 def test_every_setting_in_the_data_is_judged_and_the_worst_is_named(tmp_path):
     verdict = packs().verdict(93.5, 105)
     assert (verdict.passed, bool(verdict), verdict.worst) == (False, False, {"month": 24, "pack": "blister"})

@@ -367,7 +367,7 @@ class Fit:
     def variance_components(self, level: float = 0.95, **target: Any) -> pd.DataFrame:
         """Each component's standard deviation and share of τ², with equal-tailed credible intervals.
 
-        Without `newdata`, a term with slopes has its variance averaged over the rows of the data.
+        Without `newdata`, a variance that depends on the covariates is averaged over the rows of the data.
         """
         return component_table(self._posterior, Request.of_target(target), level)
 

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import probability
+from ..arrays import Floats, chunks, row_classes
 from ..errors import InputError
 from ..future.covariates import average_covariates, future_covariates
 from ..future.target import Target
 from ..future.values import FutureValues
+from ..model.design import RESIDUAL
 from ..posterior import Posterior
+from ..sampling.draws import Draws
 from .request import Request
 
 
@@ -24,6 +27,8 @@ def component_table(posterior: Posterior, request: Request, level: float = 0.95)
     if len(covariates.u) > 1:
         raise InputError("Variance components are for one future value. Give new data with one row.")
     variances = FutureValues(design, posterior.draws, covariates, weights, {}).variances(slice(None))
+    if design.spread and not request.names_covariates and RESIDUAL in variances:
+        variances[RESIDUAL] = weights[RESIDUAL] * _mean_variance(posterior.draws, design.spread.columns)
     total = np.asarray(sum(variances.values()))
     if not total.all():
         raise InputError("No component varies for this target, so there are no shares. Keep at least one.")
@@ -38,3 +43,12 @@ def component_table(posterior: Posterior, request: Request, level: float = 0.95)
     }
     columns = ["share", "share_lower", "share_upper", "sd", "sd_lower", "sd_upper"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("component")
+
+
+def _mean_variance(draws: Draws, columns: Floats) -> Floats:
+    """The residual variance averaged over the rows, as a term with slopes has its own."""
+    classes, examples = row_classes(columns)
+    shares, total = np.bincount(classes) / len(classes), np.zeros_like(draws.sigma)
+    for part in chunks(len(examples), draws.sigma.size):
+        total += draws.sigma_at(columns[examples[part]]) ** 2 @ shares[part]
+    return total[None]

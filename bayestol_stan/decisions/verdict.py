@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import limits
 from ..arrays import Floats
 from ..checks import Check
 from ..display import percent, significant
-from ..intervals.context import PRECISION, Context, Result
+from ..intervals.context import PRECISION, Context, Result, describe_row
 from ..intervals.interval import Interval, describe_kind, describe_specification, limit_texts
 from ..model.design import Design
 from ..posterior import Posterior
@@ -108,19 +109,13 @@ class Verdict(Result):
         alike = self.outcomes.count(self.outcomes[self.worst_row])
         where = f" at {alike:,} of {count:,} settings" if count > 1 else ""
         if self.passed:
-            where = f" at all {count:,} settings{self._extent()}" if count > 1 else ""
+            where = f" at all {count:,} settings{_extent(self.context.rows)}" if count > 1 else ""
             return f"Passes: {judged} lies within {spec}{where}."
         if self.passed is False:
             return f"Fails: {judged} does not lie within {spec}{where}."
         if not self.reliable:
             return f"Undecided: the result is unreliable, so {judged} cannot be judged against {spec}."
         return f"Undecided: {judged} is within two Monte Carlo errors of {spec}{where}."
-
-    def _extent(self) -> str:
-        """A pass says nothing of times that were not judged, so it names those that were."""
-        numbers = {name: column for name, column in self.context.rows.items() if column.dtype.kind == "f"}
-        ranges = [f"{name} {c.min():.10g} to {c.max():.10g}" for name, c in numbers.items() if np.ptp(c)]
-        return f" ({', '.join(ranges)})" if ranges else ""
 
     def _evidence(self) -> str:
         row, interval = self.worst_row, self.interval
@@ -145,6 +140,30 @@ class Verdict(Result):
         if self.draws_needed:
             return f"About {self.draws_needed:,} draws a chain should settle it."
         return "It is so close that no practical number of draws would settle it."
+
+
+def _extent(rows: dict[str, Any]) -> str:
+    """A pass says nothing of times that were not judged, so it names those that were."""
+    ranges = [
+        f"{name} {column.min():.10g} to {column.max():.10g}{_shortest_range(rows, name)}"
+        for name, column in rows.items()
+        if column.dtype.kind == "f" and np.ptp(column)
+    ]
+    return f" ({'; '.join(ranges)})" if ranges else ""
+
+
+def _shortest_range(rows: dict[str, Any], name: str) -> str:
+    """Where the other covariates have a setting, such as a pack, that was judged over less than the whole."""
+    others = {other: column for other, column in rows.items() if other != name}
+    if not others:
+        return ""
+    settings = pd.Series(rows[name]).groupby(list(others.values()), sort=False)
+    lows, highs = settings.transform("min").to_numpy(), settings.transform("max").to_numpy()
+    row = int(np.argmin(highs - lows))
+    if highs[row] - lows[row] == np.ptp(rows[name]):
+        return ""
+    reach = f"{lows[row]:.10g}" + (f" to {highs[row]:.10g}" if highs[row] > lows[row] else "")
+    return f", but only {reach}{describe_row(others, row)}"
 
 
 def judge(

@@ -167,5 +167,7 @@ def _exhibits(answer: Answer) -> list[Exhibit]:
         table = answer.sensitivity.reset_index()
         priors = table.drop_duplicates("prior").itertuples()
         remarks = [f"{row.prior}: {row.warnings}" for row in priors if row.warnings]
+        if answer.posterior.design.spread:
+            remarks.append("The paper's priors are left out, since they have no meaning with sigma.")
         exhibits.append(Exhibit("Sensitivity", sensitivity_table(table), remarks))
     return exhibits
