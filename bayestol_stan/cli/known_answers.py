@@ -123,7 +123,11 @@ def further_cases() -> list[Case]:
             ten(lambda f: f.conformance(upper=3), "share_lower", "mcse"),
         ),
         Case(
-            "Verdicts either side of the limit", noncentral, (1, 0), partial(_verdicts, factor), allowance=0
+            "Verdicts either side of the limit (1 is a pass)",
+            noncentral,
+            (1, 0),
+            partial(_verdicts, factor),
+            allowance=0,
         ),
         Case(
             "Residual sd, in the variance components",

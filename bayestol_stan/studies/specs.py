@@ -118,7 +118,13 @@ def _spec(row: pd.DataFrame, named: dict[str, str], keys: dict[str, str], formul
     def number(word: str) -> float | None:
         if text(named.get(word)).casefold() in ("", "none", "-"):
             return None
-        value = float(to_numbers(find_column(row, named[word]), named[word])[0])
+        try:
+            value = float(to_numbers(find_column(row, named[word]), named[word])[0])
+        except InputError:  # its remedy is for results
+            raise InputError(
+                f"Column {quoted(named[word])} has {quoted(text(named[word]))} in {row_name(row.index, 0)}, which is "
+                "not a number. Write the number alone, in the units of the results."
+            ) from None
         return None if math.isnan(value) else value
 
     labels = {column: text(key) for key, column in keys.items() if text(key)}
