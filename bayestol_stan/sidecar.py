@@ -62,6 +62,8 @@ def serve() -> None:
 
     requests, replies, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     gc.disable()  # collecting costs a fifth of the imports' time, and they leave no garbage
+    # arviz-stats runs on plain arrays without these optional packages, which would bring pandas with them.
+    sys.modules.update(dict.fromkeys(("xarray", "arviz_base")))  # type: ignore[arg-type]
     from . import arviz_bridge
 
     arviz_bridge.statistics()
