@@ -72,8 +72,9 @@ data {
   array[q, q] int<lower=1> place;
   int<lower=1> K;
   vector<lower=1>[K] count;
+  int<lower=1, upper=Q> reach;
   int<lower=1> E;
-  array[E] int<lower=1, upper=Q * Q> G_entry;
+  array[E] int<lower=1, upper=reach * reach> G_entry;
   vector[(K * q * (q + 1)) %/% 2] identity;
   matrix[rows(identity), E] noise_map;
   int<lower=p + 1> m;
@@ -153,7 +154,7 @@ model {
   vector[pairs] tilt = tilt_pace .* tilt_steps;
   matrix[Q, Q] triangle = triangular_root(g, tilt, term_size, joint, knee);
   matrix[Q, Q] L = coding * triangle;
-  vector[E] G = to_vector(tcrossprod(L))[G_entry];
+  vector[E] G = to_vector(tcrossprod(L[1 : reach, 1 : reach]))[G_entry];
   vector[rows(identity) + 1] inverses = invert_classes(identity + noise_map * G, q, place, count);
   vector[packed + 1] reduced = eliminate_blocks(inverses, L, triangle, uncoding, between, within,
                                                 term_size, dense_levels, precision_entry);
@@ -167,8 +168,8 @@ model {
                                           n_shared, shared, log_shared_variance);
   target += log_integrated_likelihood(A, log_variance, variance, N - p) - 0.5 * reduced[packed + 1];
   target += -0.5 * sum(log1p(own_g .* information)); // that prior's constant, and the guide's Jacobian
-  target += log_terms_prior(L, g, tilt, variance, 0, identity_matrix(Q), term_size, joint, lkj, coding,
-                            has_inner, inner, knee, rows_worth, family, shape, scale);
+  terms_prior_lp(L, g, tilt, variance, 0, identity_matrix(Q), term_size, joint, lkj, coding,
+                 has_inner, inner, knee, rows_worth, family, shape, scale);
   target += log_ratio_slope(spread, g, knee);
   target += log_variance_prior(variance, family[Q + 1], shape[Q + 1], scale[Q + 1]);
   target += log_shared_prior(log_shared_variance, n_shared, hyperprior);
@@ -186,9 +187,9 @@ generated quantities {
     vector[packed + 1] reduced;
     vector[q * n + J] table;
     root = coding * triangle;
+    vector[E] G = to_vector(tcrossprod(root[1 : reach, 1 : reach]))[G_entry];
     // Assigned through a slice, because otherwise stanli interprets this block, 100 times slower.
-    inverses[ : ] = invert_classes(identity + noise_map * to_vector(tcrossprod(root))[G_entry], q,
-                                   place, count);
+    inverses[ : ] = invert_classes(identity + noise_map * G, q, place, count);
     reduced[ : ] = eliminate_blocks(inverses, root, triangle, uncoding, between, within, term_size,
                                     dense_levels, precision_entry);
     table[ : ] = sparse_product(u, weight, effect, piece, row_end, row_scale);

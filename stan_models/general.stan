@@ -24,8 +24,9 @@ data {
   array[q, q] int<lower=1> place; // of each entry when packed
   int<lower=1> K;
   vector<lower=1>[K] count; // blocks in each class
+  int<lower=1, upper=Q> reach; // the last coefficient that the blocks depend on
   int<lower=1> E;
-  array[E] int<lower=1, upper=Q * Q> G_entry; // the entries of G that the blocks depend on
+  array[E] int<lower=1, upper=reach * reach> G_entry; // which entries of that corner of G
   vector[(K * q * (q + 1)) %/% 2] identity; // packed, with classes fastest
   matrix[rows(identity), E] noise_map; // from those entries to what they add to it
 
@@ -75,7 +76,7 @@ model {
   vector[pairs] tilt = tilt_pace .* tilt_steps;
   matrix[Q, Q] triangle = triangular_root(g, tilt, term_size, joint, knee);
   matrix[Q, Q] L = coding * triangle;
-  vector[E] G = to_vector(tcrossprod(L))[G_entry];
+  vector[E] G = to_vector(tcrossprod(L[1 : reach, 1 : reach]))[G_entry];
   vector[rows(identity) + 1] inverses = invert_classes(identity + noise_map * G, q, place, count);
   vector[rows(within) + 1] reduced = eliminate_blocks(inverses, L, triangle, uncoding, between, within,
                                                       term_size, dense_levels, precision_entry);
@@ -83,11 +84,12 @@ model {
                                           n_shared, shared, log_shared_variance);
   target += log_integrated_likelihood(A, log_variance, variance, N - p)
             - 0.5 * reduced[rows(within) + 1];
-  target += log_terms_prior(L, g, tilt, variance, 0, identity_matrix(Q), term_size, joint, lkj, coding,
-                            has_inner, inner, knee, rows_worth, family, shape, scale);
+  terms_prior_lp(L, g, tilt, variance, 0, identity_matrix(Q), term_size, joint, lkj, coding,
+                 has_inner, inner, knee, rows_worth, family, shape, scale);
   target += log_ratio_slope(spread, g, knee);
   target += log_variance_prior(variance, family[Q + 1], shape[Q + 1], scale[Q + 1]);
   target += log_shared_prior(log_shared_variance, n_shared, hyperprior);
+  target += sum(log(tilt_pace)); // tilt's Jacobian: constant, but its rounding steers a seed's draws
 }
 generated quantities {
   matrix[Q, Q] root; // L
@@ -99,9 +101,9 @@ generated quantities {
     vector[rows(identity) + 1] inverses;
     vector[rows(within) + 1] reduced;
     root = coding * triangle;
+    vector[E] G = to_vector(tcrossprod(root[1 : reach, 1 : reach]))[G_entry];
     // Assigned through a slice, because otherwise stanli interprets this block, 100 times slower.
-    inverses[ : ] = invert_classes(identity + noise_map * to_vector(tcrossprod(root))[G_entry], q,
-                                   place, count);
+    inverses[ : ] = invert_classes(identity + noise_map * G, q, place, count);
     reduced[ : ] = eliminate_blocks(inverses, root, triangle, uncoding, between, within, term_size,
                                     dense_levels, precision_entry);
     matrix[m, m] A = add_coefficient_priors(to_matrix(reduced[unpack], m, m), variance, n_known,

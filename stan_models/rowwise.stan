@@ -229,9 +229,9 @@ model {
       vector[n_runs + 1] sums = append_row(0, cumulative_sum(piece .* weight[piece_class]))[run_start];
       noise = typical_noise(sums[2 : (n_runs + 1)] - sums[1 : n_runs], term_size, block_size, levels, Q);
     }
-    target += log_terms_prior(root, g, tilt_pace .* tilt_steps, variance, K > 0, noise, term_size,
-                              joint, lkj, coding, has_inner, inner, knee, rows_worth, family, shape,
-                              scale);
+    terms_prior_lp(root, g, tilt_pace .* tilt_steps, variance, K > 0, noise, term_size,
+                   joint, lkj, coding, has_inner, inner, knee, rows_worth, family, shape,
+                   scale);
     target += log_ratio_slope(spread, g, knee);
   }
   target += log_variance_prior(variance, family[Q + 1], shape[Q + 1], scale[Q + 1]);

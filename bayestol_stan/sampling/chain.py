@@ -50,9 +50,9 @@ def coefficients(standard: StandardDesign, terms: Sequence[int]) -> Integers:
 
 
 def covariance_entries(standard: StandardDesign, chain: Chain) -> tuple[Integers, Integers]:
-    """The rows and columns of G's distinct entries, for the chain's terms."""
-    own = [coefficients(standard, [t]) for grouping in chain for t in grouping]
-    rows, columns = np.transpose([(i, j) for places in own for i in places for j in places if j <= i])
+    """The rows and columns of G's entries within each of the chain's groupings."""
+    own = [coefficients(standard, grouping) for grouping in chain]
+    rows, columns = np.transpose([(i, j) for places in own for j in places for i in places])
     return rows, columns
 
 
@@ -61,8 +61,7 @@ def added_noise(standard: StandardDesign, chain: Chain, grouping: Grouping, R: F
     rows, columns = covariance_entries(standard, chain)
     place = np.zeros(standard.spans[-1].stop, int)
     place[coefficients(standard, sum(chain, ()))] = np.arange(R.shape[2])
-    products = R[:, :, None, place[rows]] * R[:, None, :, place[columns]]
-    products = products + (rows != columns) * products.swapaxes(1, 2)
+    products = R[:, :, None, place[columns]] * R[:, None, :, place[rows]]
     return np.asarray(products * np.isin(rows, coefficients(standard, grouping)))
 
 

@@ -168,6 +168,6 @@ class Coordinates:
                 "spread": spread + rng.uniform(-2, 2, len(spread)),
                 "log_shared_variance": log_shared + rng.uniform(-1, 1, len(log_shared)),
             }
-            tilt = rng.uniform(-1, 1, len(self.tilt_pace))
-            starts.append(start | {"tilt_steps": tilt} if general else start)
+            tilt = self.tilt_pace * rng.uniform(-1, 1, len(self.tilt_pace))
+            starts.append(start | {"tilt_steps": tilt / self.tilt_pace} if general else start)
         return starts

@@ -18,6 +18,7 @@ def general_data(reduced: Elimination) -> dict[str, Any]:
     a, b = np.tril_indices(q)
     lower = np.tril_indices(m)
     rows, columns = covariance_entries(standard, reduced.chain)
+    reach = int(rows.max()) + 1
     return {
         "T": len(standard.terms),
         "term_size": [term.term.size for term in standard.terms],
@@ -25,8 +26,9 @@ def general_data(reduced: Elimination) -> dict[str, Any]:
         "place": _packed_places(q),
         "K": len(count),
         "count": count,
+        "reach": reach,
         "E": len(rows),
-        "G_entry": columns * standard.spans[-1].stop + rows + 1,
+        "G_entry": columns * reach + rows + 1,
         "identity": np.repeat((a == b).astype(float), len(count)),
         "noise_map": noise[:, a, b].swapaxes(0, 1).reshape(-1, len(rows)),
         "m": m,

@@ -92,14 +92,13 @@ vector dense_precision(matrix L, matrix triangle, matrix uncoding, array[] int t
 }
 
 /**
- * The prior on every term's covariance, as a density of log g and tilt. `noise` is that in a typical
+ * Adds the prior on every term's covariance, as a density of log g and tilt. `noise` is that in a typical
  * level's coefficients: the identity, unless the residual variances are `unequal`.
  */
-real log_terms_prior(matrix L, vector g, vector tilt, real variance, int unequal, matrix noise,
-                     array[] int term_size, array[] int joint, vector lkj, matrix coding,
-                     array[] int has_inner, matrix inner, vector knee, vector rows_worth,
-                     array[] int family, vector shape, vector scale) {
-  real lp = 0;
+void terms_prior_lp(matrix L, vector g, vector tilt, real variance, int unequal, matrix noise,
+                    array[] int term_size, array[] int joint, vector lkj, matrix coding,
+                    array[] int has_inner, matrix inner, vector knee, vector rows_worth,
+                    array[] int family, vector shape, vector scale) {
   int before = 0;
   int pair = 0;
   for (t in 1 : size(term_size)) {
@@ -113,16 +112,16 @@ real log_terms_prior(matrix L, vector g, vector tilt, real variance, int unequal
       total += tcrossprod(inner[first : last] * L);
     }
     if (n == 1) {
-      lp += log_ratio_prior(g[last], total[1, 1], g[last] / rows_worth[last] * variance, family[last],
-                            shape[last], scale[last]);
+      target += log_ratio_prior(g[last], total[1, 1], g[last] / rows_worth[last] * variance,
+                                family[last], shape[last], scale[last]);
     } else if (joint[t] == 1) {
       if (unequal == 1) { // the prior is on G in the units of this noise
         matrix[n, n] B = cholesky_decompose(own_noise);
         matrix[n, n] scaled = mdivide_left_tri_low(B, mdivide_left_tri_low(B, total)');
         total = 0.5 * (scaled + scaled');
-        lp -= n * sum(log(diagonal(B)));
+        target += -n * sum(log(diagonal(B)));
       }
-      lp += log_joint_prior(g[first : last], tilt[(pair + 1) : last_pair], total, knee[first : last]);
+      target += log_joint_prior(g[first : last], tilt[(pair + 1) : last_pair], total, knee[first : last]);
     } else {
       vector[n] alone = rep_vector(1, n); // the noise in each coefficient, were the others known
       if (unequal == 1) {
@@ -130,14 +129,13 @@ real log_terms_prior(matrix L, vector g, vector tilt, real variance, int unequal
                                                  coding[first : last, first : last]);
         alone = inv(diagonal(crossprod(seen)));
       }
-      lp += log_lkj_prior(tilt[(pair + 1) : last_pair], n, lkj[t]);
+      target += log_lkj_prior(tilt[(pair + 1) : last_pair], n, lkj[t]);
       for (k in first : last) {
-        lp += log_ratio_prior(g[k], alone[k - before] + g[k], g[k] / rows_worth[k] * variance,
-                              family[k], shape[k], scale[k]);
+        target += log_ratio_prior(g[k], alone[k - before] + g[k], g[k] / rows_worth[k] * variance,
+                                  family[k], shape[k], scale[k]);
       }
     }
     before = last;
     pair = last_pair;
   }
-  return lp;
 }
