@@ -196,9 +196,9 @@ def publish_study() -> None:
 
 
 def publish_curves() -> None:
-    """Two one-way designs, at fixed values of n d²/σ²."""
+    """Three one-way designs, at fixed values of n d²/σ²."""
     at, rows = (0.1, 1, 2, 4, 7, 12, 20, 100), []
-    for name, sizes in (("2, 3, 4, 2, 3, 4", PAPER_SIZES), ("12 of 3", (3,) * 12)):
+    for name, sizes in (("2, 3, 4, 2, 3, 4", PAPER_SIZES), ("12 of 3", (3,) * 12), ("30 of 3", (3,) * 30)):
         design = layout_design("y ~ 1 + (1|g)", groups(sizes))
         for kind, exclude in (("single values", None), ("true batch means", ["Residual"])):
             asked = Request(exclude=exclude).resolve(design)
