@@ -57,10 +57,9 @@ def settings() -> Iterator[tuple[str, dict[str, Any]]]:
         },
     )
     sd = {"lot": 0.6, "Residual at month 0": 0.3, "Residual at month 24": 1.2}
-    yield (
-        "Stability, sd 0.3 to 1.2 over time",
-        stability | {"sigma": "~ month", "sd": sd, "newdata": {"month": [0, 24]}},
-    )
+    rising = stability | {"sigma": "~ month", "sd": sd, "newdata": {"month": [0, 24]}}
+    yield "Stability, sd 0.3 to 1.2 over time", rising
+    yield "The same, on 2,000 other data sets", rising | {"replicates": 2000}
 
 
 def run() -> None:
@@ -70,12 +69,11 @@ def run() -> None:
         seed = zlib.crc32(name.encode())
         study = bt.calibrate(
             intervals=_SIDES,
-            replicates=DATA_SETS,
             draws=1000,
             seed=seed,
             checkpoint=PROGRESS / f"{seed}.jsonl",
             progress=False,
-            **options,
+            **{"replicates": DATA_SETS} | options,
         )
         tables.append(study.to_frame().assign(setting=name, failed=study.failed, unreliable=study.unreliable))
         print(name, study, sep="\n", flush=True)
