@@ -195,3 +195,8 @@ def test_only_an_unmistakable_level_is_found(text, levels, expected):
 
 def test_one_number_in_two_spellings_is_reported():
     assert "both '5' and '5.0'" in design("t,y\n5,1\n5.0,2\n25,3\n25,4\n", "y ~ C(t)").notes[0]
+
+
+def test_a_negative_zero_does_not_make_a_column_text():
+    table = read_table(io.StringIO("error\n" + "0.0\n-0.0\n0.1\n" * 4))
+    assert table.error.tolist() == [0, 0, 0.1] * 4

@@ -84,6 +84,9 @@ def _run(arguments: Namespace) -> int:
 @contextlib.contextmanager
 def _quick_start(command: str) -> Iterator[None]:
     """Most of a small command's time is imports, and a fifth of theirs is collecting garbage that they do not make."""
+    if "numpy" not in sys.modules:
+        # Fits keep BLAS to one thread anyway, and its idle ones spin at first, on the core that the sidecar needs.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000)
     try:

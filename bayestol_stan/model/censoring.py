@@ -17,7 +17,7 @@ from ..arrays import Floats, Integers
 from ..errors import InputError, quoted
 from ..tables.cells import MISSING_MARKERS
 from ..tables.numerals import is_censored
-from .columns import row_name, to_numbers
+from .columns import distinct_texts, row_name, to_numbers
 from .expressions import Expression, evaluate
 
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
@@ -217,10 +217,8 @@ def require_increasing(response: Expression) -> None:
 
 
 def _read_cells(column: pd.Series, name: str, reporting: Reporting) -> tuple[Floats, Integers]:
-    cells = column.astype(object).to_numpy(copy=True)
-    texts = np.flatnonzero([isinstance(cell, str) for cell in cells])
-    codes, distinct = pd.factorize(cells[texts])
-    sides, limits = np.zeros(len(distinct), np.int64), np.full(len(distinct), np.nan)
+    codes, distinct = distinct_texts(column, name)
+    sides, limits = np.zeros(len(distinct) + 1, np.int64), np.full(len(distinct) + 1, np.nan)  # -1 is missing
     for number, text in enumerate(distinct):
         key = _key(text)
         if isinstance(key, float):
@@ -231,12 +229,11 @@ def _read_cells(column: pd.Series, name: str, reporting: Reporting) -> tuple[Flo
             sides[number] = BELOW if set(bound[1]) & set("<≤") else ABOVE
             limits[number] = float(bound[2].replace(",", "."))
         elif unstated_side(text):
-            raise _needs_a_limit(name, text, row_name(column.index, texts[np.argmax(codes == number)]))
-    row_sides = np.zeros(len(cells), np.int64)
-    row_sides[texts] = sides[codes]
+            raise _needs_a_limit(name, text, row_name(column.index, int(np.argmax(codes == number))))
+    row_sides = sides[codes]
     if not row_sides.any():
         return to_numbers(column, name), row_sides
-    cells[row_sides != 0] = limits[codes][sides[codes] != 0]
+    cells = np.where(row_sides == 0, column.astype(object), limits[codes])
     return to_numbers(pd.Series(cells, column.index, object), name), row_sides
 
 

@@ -125,7 +125,7 @@ def label_text(value: Any) -> str:
     return str(value)
 
 
-def _distinct_texts(column: pd.Series, name: str) -> tuple[Integers, list[str]]:
+def distinct_texts(column: pd.Series, name: str) -> tuple[Integers, list[str]]:
     categorical = isinstance(column.dtype, pd.CategoricalDtype)
     try:
         codes, values = pd.factorize(column, sort=categorical)
@@ -144,7 +144,7 @@ def _natural_order(text: str) -> tuple[Any, ...]:
 
 def to_labels(column: pd.Series, name: str) -> Labels:
     """Levels keep a categorical's order, and are otherwise sorted, so that row order does not matter."""
-    codes, texts = _distinct_texts(column, name)
+    codes, texts = distinct_texts(column, name)
     levels = [text for text in dict.fromkeys(texts) if text.strip()]
     if not isinstance(column.dtype, pd.CategoricalDtype):
         levels.sort(key=_natural_order if len(levels) <= _MOST_SORTED_NATURALLY else None)
@@ -217,7 +217,7 @@ def holds_labels(column: pd.Series, name: str) -> bool:
         return False
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
-    texts = [text.strip() for text in _distinct_texts(column, name)[1]]
+    texts = [text.strip() for text in distinct_texts(column, name)[1]]
     _refuse_dates(column, name, texts)
     if padded := [text for text in texts if _PADDED.fullmatch(text)]:
         raise InputError(
@@ -232,7 +232,7 @@ def to_numbers(column: pd.Series, name: str, could_be_labels: bool = False) -> F
     if _has_numeric_type(column):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
-        codes, texts = _distinct_texts(column, name)
+        codes, texts = distinct_texts(column, name)
         texts = [text.strip() for text in texts]
         _refuse_dates(column, name, texts)
         parsed = np.array([float(text) if _NUMBER.fullmatch(text) else np.nan for text in texts] + [np.nan])
