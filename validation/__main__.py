@@ -1,8 +1,8 @@
-"""Run studies, and write their tables into docs/validation.md."""
+"""Run studies, and write their tables into the docs."""
 
 import argparse
 
-from . import checks, laboratory, published, quadrature, tables
+from . import calibrated, checks, laboratory, published, quadrature, tables
 from .settings import STUDIES
 from .simulate import run_study
 
@@ -14,8 +14,10 @@ TABLES = dict.fromkeys(tables.FAMILIES, tables.default_prior) | {
     "published": published.run,
     "checks": checks.table,
     "laboratory": laboratory.table,
+    "calibrated": calibrated.publish_study,
+    "curves": calibrated.publish_curves,
 }
-OWN_RUNS = {"checks": checks.run, "laboratory": laboratory.run}
+OWN_RUNS = {"checks": checks.run, "laboratory": laboratory.run, "calibrated": calibrated.run}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)

@@ -6,7 +6,6 @@ from the nominal level up, so the plain and the calibrated interval are scored o
 
 from __future__ import annotations
 
-import argparse
 import os
 import zlib
 from dataclasses import replace
@@ -49,6 +48,8 @@ WORST = (  # the first ten rows of the table in docs/validation.md
     ("8 lots, to 3 to 24 months", "sd 4, 0"),
     ("6 lots", "sd 3, 0.2, correlation -0.5"),
 )
+# The one setting that fell short on 4,000 data sets runs on, to tell a fault from chance.
+_LONGER = {WORST[-1]: 16_000}
 
 
 def settings() -> list[Setting]:
@@ -62,6 +63,10 @@ def requests(setting: Setting) -> dict[str, Request]:
         for name, own in setting.options["intervals"].items()
         if "method" not in own
     }
+
+
+def _starts(setting: Setting) -> range:
+    return range(0, _LONGER.get((setting.design, setting.truth), DATA_SETS), _BATCH)
 
 
 def _seed(setting: Setting) -> int:
@@ -119,15 +124,15 @@ def _fit_batch(setting: Setting, start: int, folder: Path) -> None:
     os.replace(path.with_suffix(".part.npy"), path)
 
 
-def fit_all(folder: Path = _PROGRESS) -> None:
+def fit_all(folder: Path) -> None:
     """The settings take turns, so an unfinished study is a smaller one. Run it again to resume."""
     folder.mkdir(parents=True, exist_ok=True)
     pool, each = loky.get_reusable_executor(), settings()
     jobs = [
         (setting, start, pool.submit(_fit_batch, setting, start, folder))
-        for start in range(0, DATA_SETS, _BATCH)
+        for start in max(map(_starts, each), key=len)
         for setting in each
-        if not _file(folder, setting, start).exists()
+        if start in _starts(setting) and not _file(folder, setting, start).exists()
     ]
     for setting, start, job in jobs:
         job.result()
@@ -151,7 +156,7 @@ def levels(setting: Setting, folder: Path) -> pd.DataFrame:
 
 
 def score(setting: Setting, folder: Path) -> pd.DataFrame:
-    files = [_file(folder, setting, start) for start in range(0, DATA_SETS, _BATCH)]
+    files = [_file(folder, setting, start) for start in _starts(setting)]
     widths = np.concatenate([np.load(file) for file in files if file.exists()]).astype(float)
     table = levels(setting, folder)
     places = [rank(level, _CHAINS * _DRAWS) - _FIRST_KEPT + 1 for level in table.level]
@@ -189,9 +194,9 @@ def publish_study() -> None:
         "confidence.md",
         "calibrated-account",
         f"{counts.data_sets.sum():,} data sets, at least {counts.data_sets.min():,} for each setting, of which "
-        f"{counts.failed.sum():,} could not be fitted. A confidence has a standard error of {errors.max():.4f}. "
-        f"Of the {len(table)} intervals, {plain} plain and {calibrated} calibrated are more than two standard "
-        f"errors below {CONFIDENCE}.",
+        f"{counts.failed.sum():,} could not be fitted. A confidence has a standard error of at most "
+        f"{errors.max():.4f}. Of the {len(table)} intervals, {plain} plain and {calibrated} calibrated are more "
+        f"than two standard errors below {CONFIDENCE}.",
     )
 
 
@@ -211,25 +216,7 @@ def publish_curves() -> None:
     publish("confidence.md", "curves", pd.DataFrame(rows, columns=columns))
 
 
-def summarise(folder: Path = _PROGRESS) -> None:
-    table = pd.concat(score(setting, folder) for setting in settings())
+def run() -> None:
+    fit_all(_PROGRESS)
+    table = pd.concat(score(setting, _PROGRESS) for setting in settings())
     table.to_csv(RESULTS / "calibrated.csv", index=False, float_format="%.5g")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m validation.calibrated", description=__doc__)
-    steps = ("fit", "score", "table", "curves")
-    parser.add_argument("steps", nargs="*", metavar="STEP", help=f"any of {', '.join(steps)}; all by default")
-    parser.add_argument("--folder", type=Path, default=_PROGRESS, help="where the fits are kept")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.steps) - set(steps):
-        parser.error(f"no such step: {', '.join(unknown)}")
-    chosen = arguments.steps or steps
-    if "fit" in chosen:
-        fit_all(arguments.folder)
-    if "score" in chosen:
-        summarise(arguments.folder)
-    if "table" in chosen:
-        publish_study()
-    if "curves" in chosen:
-        publish_curves()

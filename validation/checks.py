@@ -202,7 +202,3 @@ def table() -> None:
             }
         )
     publish("validation.md", "check-rates", pd.DataFrame(rows))
-
-
-if __name__ == "__main__":
-    run()

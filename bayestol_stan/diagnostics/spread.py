@@ -19,7 +19,7 @@ from ..errors import quoted
 from ..model.columns import Labels
 from ..model.design import RandomTerm
 from ..model.expressions import Expression
-from .advice import call, column, first_that_fits, sigma_option
+from .advice import call, column, shown, sigma_option
 from .rows import Rows
 from .strata import Stratum
 
@@ -159,7 +159,8 @@ def _logged(rows: Rows, fitted: Floats) -> str | None:
         return None
     if rows.design.y.min() <= 0 or fitted.max() < _LEVELS_FOR_A_LOG * fitted.min():
         return None
-    return first_that_fits(rows, [replace(encoder.formula, response=call("log", encoder.formula.response))])
+    # The terms stay as they are, so the data still identify them.
+    return shown(replace(encoder.formula, response=call("log", encoder.formula.response)))
 
 
 def _remedy(rows: Rows, kind: str, found: _Comparison, logged: str | None) -> str:
