@@ -148,8 +148,9 @@ def test_extrapolation_is_judged_by_the_rows_that_inform_the_setting(formula, at
     fit = quick_fit(formula, data, draws=200)
     assert ("Extrapolation" in str(fit.tolerance_interval(newdata={"month": 24} | at))) == beyond
     if at == {"cond": "40C"} and beyond:
-        life = fit.shelf_life("month", lower=90, newdata=at)
-        assert (life.status, round(life.value)) == ("extrapolated", 31)
+        life = case_fit("two_conditions", formula).shelf_life("month", lower=90, newdata=at)
+        assert life.status == "extrapolated"
+        assert life.value == pytest.approx(31.4, abs=0.05 + 4 * life.mcse)
 
 
 def test_a_given_lot_with_its_own_slope_reaches_only_as_far_as_its_rows():
