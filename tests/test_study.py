@@ -135,7 +135,7 @@ def test_a_release_limit_with_random_slopes_holds_for_simulated_lots():
     """Lots are simulated from each posterior draw, and the limit must serve 90% of them in 95% of the draws."""
     fit, rng = example_fit("simulated_stability"), np.random.default_rng(0)
     room = fit.release_limit("month", at=24, lower=90, content=0.9).lower - 90
-    posterior = fit.idata.posterior.thin(draw=8)
+    posterior = fit.idata.posterior.isel(draw=slice(None, None, 8))
     slope = posterior.beta.sel(coefficient="month").to_numpy().reshape(-1, 1)
     spread, noise = (
         posterior.sd.sel(component=name).to_numpy().reshape(-1, 1) for name in ("month|lot", "Residual")

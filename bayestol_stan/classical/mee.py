@@ -23,10 +23,10 @@ def one_way_estimates(y: Floats, series: Integers) -> OneWayEstimates:
     means = np.bincount(series, y) / sizes
     replicates = 1 / np.mean(1 / sizes)
     within = np.sum((y - means[series]) ** 2) / (len(y) - len(sizes))
-    between = means.var(ddof=1) - within / replicates
+    between = float(means.var(ddof=1) - within / replicates)
     if between < 0:
         between, within = 0.0, y.var(ddof=1)
-    return OneWayEstimates(float(means.mean()), float(between), float(within), float(replicates))
+    return OneWayEstimates(float(means.mean()), between, float(within), float(replicates))
 
 
 def mee_limits(y: Floats, series: Integers, content: float) -> tuple[float, float]:

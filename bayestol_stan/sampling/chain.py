@@ -96,7 +96,8 @@ def independent_blocks(
     standard: StandardDesign, chain: Chain, classes: Integers, R: Floats, rows: Floats
 ) -> Blocks:
     """`rows` is (innermost level, q, column)."""
-    noise, sizes = added_noise(standard, chain, chain[0], R), R.any(axis=2).sum(axis=1)
+    noise = added_noise(standard, chain, chain[0], R)
+    sizes: Integers = R.any(axis=2).sum(axis=1)
     finished = []
     for step, grouping in zip(chain_steps(standard, chain, classes, R), chain[1:], strict=True):
         sums = group_sums(step.family_of, rows.reshape(len(rows), -1), 0).reshape(-1, *rows.shape[1:])
