@@ -82,7 +82,10 @@ def test_a_specification_row_is_refused_anywhere_and_from_any_source(word):
 )
 @pytest.mark.parametrize("lots", ["L0", ""])
 def test_an_unknown_footer_is_named_by_its_shape(footer, lots):
-    assert design(LOTS.replace("L0", lots) + footer).notes[0].startswith("Row 26 has")
+    note, *others = design(LOTS.replace("L0", lots) + footer).notes
+    assert note.startswith("Row 26 has")
+    ties = [True] if footer.count("95") == 6 else []  # six equal values also look like a floor
+    assert ["tied at the lowest value" in other for other in others] == ties
 
 
 def test_a_last_row_without_a_label_is_named():
