@@ -10,11 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bayestol_stan.arviz_bridge import convergence
 from validation.pages import publish
 
 from .cases import Case, classic, groups
-from .measuring import fit, record, timed, verdict, warm_engines
+from .measuring import fit, record, tail_draws, timed, verdict, warm_engines
 
 _FOLDER = Path(__file__).parent / "peers"
 _PEERS = {
@@ -31,8 +30,7 @@ def _ours(case: Case, engine: str) -> Runs:
     runs = []
     for seed in range(1, 6):
         seconds, result = timed(lambda seed=seed: fit(case, engine, seed))
-        tau = result.population(case.newdata).tau.squeeze()
-        runs.append((seconds, convergence(tau)[2], result.diagnostics.divergences))
+        runs.append((seconds, tail_draws(result, case), result.diagnostics.divergences))
     return runs
 
 

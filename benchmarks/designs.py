@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import statistics
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from bayestol_stan.arviz_bridge import convergence
-
 from .against_peers import run_peer
 from .cases import PRECISION_FORMULA, Case, classic, crossed, nested_slopes, precision_study
-from .measuring import fit, peak_memory, record, timed, verdict, warm_engines
+from .measuring import fit, in_new_process, peak_memory, record, tail_draws, timed, verdict, warm_engines
 
 _PRECISION_STUDY = Path(__file__).parent.parent / "tests" / "cases" / "site_lot_day_run.csv"
 
@@ -33,7 +29,7 @@ def _measure(case: Case, engine: str, repeats: int) -> _Measured:
     runs = [timed(lambda seed=seed: fit(case, engine, seed)) for seed in range(1, repeats + 1)]
     return _Measured(
         statistics.median(seconds for seconds, _ in runs),
-        statistics.median(convergence(each.population(case.newdata).tau.squeeze())[2] for _, each in runs),
+        statistics.median(tail_draws(each, case) for _, each in runs),
         peak_memory(),
         runs[0][1].settings.program,
         all(each.diagnostics.ok for _, each in runs),
@@ -70,10 +66,10 @@ def run() -> None:
     rows = []
     for engine in warm_engines():
         fit(crossed(400, 200, 5000), engine, draws=20, program="crossed")
-        found = []
-        for case, count in zip(cases.values(), repeats, strict=True):
-            with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
-                found.append(process.submit(_measure, case, engine, count).result())
+        found = [
+            in_new_process(_measure, case, engine, count)
+            for case, count in zip(cases.values(), repeats, strict=True)
+        ]
         for label, ours, theirs, target in zip(cases, found, lme4, _targets(found, lme4), strict=True):
             rows.append(
                 {

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 
 from .cases import Case, classic, groups, million
-from .measuring import fit, median_time, peak_memory, record, timed, verdict, warm_engines
+from .measuring import fit, in_new_process, median_time, peak_memory, record, timed, verdict, warm_engines
 
 
 def _tenfold(
@@ -49,10 +47,7 @@ def _million_rows(engines: list[str]) -> list[dict[str, str]]:
         with tempfile.TemporaryDirectory() as folder:
             case.data.to_csv(file := Path(folder, "data.csv"), index=False)
             for engine in engines:
-                with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
-                    seconds, yardstick, peak, ok = process.submit(
-                        _from_file, case.formula, file, engine
-                    ).result()
+                seconds, yardstick, peak, ok = in_new_process(_from_file, case.formula, file, engine)
                 rows.append(
                     {
                         "Model": label,

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import resource
 import statistics
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import pandas as pd
 
 import bayestol_stan as bt
+from bayestol_stan.arviz_bridge import convergence
 from bayestol_stan.sampling.cmdstan import CmdStan
 from validation.pages import publish
 
@@ -28,6 +31,12 @@ def median_time(work: Callable[[], Any], repeats: int) -> float:
     return statistics.median(timed(work)[0] for _ in range(repeats))
 
 
+def in_new_process(work: Callable[..., Any], *arguments: Any) -> Any:
+    """So that `peak_memory` there is that of this work alone."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as process:
+        return process.submit(work, *arguments).result()
+
+
 def peak_memory() -> float:
     """Of this process, in MiB."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
@@ -35,6 +44,11 @@ def peak_memory() -> float:
 
 def fit(case: Case, engine: str, seed: int = 1, **options: Any) -> bt.Fit:
     return bt.fit(case.formula, case.data, engine=engine, seed=seed, progress=False, **options)
+
+
+def tail_draws(result: bt.Fit, case: Case) -> float:
+    """The tail effective draws of τ."""
+    return convergence(result.population(case.newdata).tau.squeeze())[2]
 
 
 def warm_engines() -> list[str]:

@@ -31,11 +31,11 @@ from bayestol_stan.studies.truth import Truth
 
 from .pages import publish
 from .settings import PAPER_SIZES, Setting, groups, nested, one_way, other_slopes, slopes
-from .simulate import CONFIDENCE, CONTENT, RESULTS
+from .simulate import CONFIDENCE, CONTENT, PROGRESS, RESULTS
 
 DATA_SETS, _BATCH, _CHAINS, _DRAWS = 4000, 100, 2, 1000
 _FIRST_KEPT = rank(CONFIDENCE, _CHAINS * _DRAWS)
-_PROGRESS = Path(__file__).parent / ".progress" / "calibrated"
+_PROGRESS = PROGRESS / "calibrated"
 WORST = (  # the first ten rows of the table in docs/validation.md
     ("the paper's 6 groups", "correlation 0.7"),
     ("5 batches of 1 to 4 casks", "sd 6, 3"),
@@ -73,8 +73,8 @@ def _seed(setting: Setting) -> int:
     return zlib.crc32(f"{setting.design} {setting.truth} calibrated".encode())  # shares no data set
 
 
-def _file(folder: Path, setting: Setting, start: int) -> Path:
-    return folder / f"{_seed(setting)}-{start}.npy"
+def _file(setting: Setting, start: int) -> Path:
+    return _PROGRESS / f"{_seed(setting)}-{start}.npy"
 
 
 def _widths(posterior, truth: Truth, request: Request, resolved, verify: bool) -> np.ndarray:
@@ -103,7 +103,7 @@ def _widths(posterior, truth: Truth, request: Request, resolved, verify: bool) -
     return np.hstack([needed, ordered[:, _FIRST_KEPT - 1 :]])
 
 
-def _fit_batch(setting: Setting, start: int, folder: Path) -> None:
+def _fit_batch(setting: Setting, start: int) -> None:
     """Saves (data set, interval and row, width). A data set that cannot be fitted is NaN, and so a miss."""
     design = layout_design(setting.formula, setting.layout)
     truth = Truth.stated(design, setting.options["sd"], setting.options.get("cov"), None)
@@ -119,29 +119,29 @@ def _fit_batch(setting: Setting, start: int, folder: Path) -> None:
         except (InputError, EngineError, np.linalg.LinAlgError):
             continue
         widths[place] = np.vstack([_widths(posterior, truth, *each, place % 25 == 0) for each in asked])
-    path = _file(folder, setting, start)
+    path = _file(setting, start)
     np.save(path.with_suffix(".part.npy"), widths.astype(np.float32))
     os.replace(path.with_suffix(".part.npy"), path)
 
 
-def fit_all(folder: Path) -> None:
+def fit_all() -> None:
     """The settings take turns, so an unfinished study is a smaller one. Run it again to resume."""
-    folder.mkdir(parents=True, exist_ok=True)
+    _PROGRESS.mkdir(parents=True, exist_ok=True)
     pool, each = loky.get_reusable_executor(), settings()
     jobs = [
-        (setting, start, pool.submit(_fit_batch, setting, start, folder))
+        (setting, start, pool.submit(_fit_batch, setting, start))
         for start in max(map(_starts, each), key=len)
         for setting in each
-        if start in _starts(setting) and not _file(folder, setting, start).exists()
+        if start in _starts(setting) and not _file(setting, start).exists()
     ]
     for setting, start, job in jobs:
         job.result()
         print(f"calibrated: {setting.design}; {setting.truth}: {start + _BATCH:,} data sets", flush=True)
 
 
-def levels(setting: Setting, folder: Path) -> pd.DataFrame:
+def levels(setting: Setting) -> pd.DataFrame:
     """The calibrated level of each interval and row. They are kept beside the fits, which they do not need."""
-    path = folder / f"{_seed(setting)}-levels.csv"
+    path = _PROGRESS / f"{_seed(setting)}-levels.csv"
     if not path.exists():
         design, rows = layout_design(setting.formula, setting.layout), []
         for name, request in requests(setting).items():
@@ -155,10 +155,10 @@ def levels(setting: Setting, folder: Path) -> pd.DataFrame:
     return pd.read_csv(path)
 
 
-def score(setting: Setting, folder: Path) -> pd.DataFrame:
-    files = [_file(folder, setting, start) for start in _starts(setting)]
+def score(setting: Setting) -> pd.DataFrame:
+    files = [_file(setting, start) for start in _starts(setting)]
     widths = np.concatenate([np.load(file) for file in files if file.exists()]).astype(float)
-    table = levels(setting, folder)
+    table = levels(setting)
     places = [rank(level, _CHAINS * _DRAWS) - _FIRST_KEPT + 1 for level in table.level]
     needed, plain, calibrated = widths[..., 0], widths[..., 1], widths[:, np.arange(len(table)), places]
     table.insert(0, "design", setting.design)
@@ -217,6 +217,6 @@ def publish_curves() -> None:
 
 
 def run() -> None:
-    fit_all(_PROGRESS)
-    table = pd.concat(score(setting, _PROGRESS) for setting in settings())
+    fit_all()
+    table = pd.concat(score(setting) for setting in settings())
     table.to_csv(RESULTS / "calibrated.csv", index=False, float_format="%.5g")

@@ -168,6 +168,7 @@ class Coordinates:
                 "spread": spread + rng.uniform(-2, 2, len(spread)),
                 "log_shared_variance": log_shared + rng.uniform(-1, 1, len(log_shared)),
             }
+            # Scaling and unscaling changes the last bit, on which a seed's draws depend.
             tilt = self.tilt_pace * rng.uniform(-1, 1, len(self.tilt_pace))
             starts.append(start | {"tilt_steps": tilt / self.tilt_pace} if general else start)
         return starts

@@ -86,7 +86,7 @@ def _rank(reduced: CrossTable) -> int:
 
     standard, squares = reduced.standard, reduced.products.diagonal()
     sizes = np.append(squares[: reduced.others], np.full(standard.X.shape[1], len(standard.X)))
-    rank = reduced.R.any(axis=2).sum(axis=1)[reduced.classes].sum() + least_squares(reduced.within, sizes)[1]
+    rank = reduced.innermost_rank + least_squares(reduced.within, sizes)[1]
     has_rest = squares - reduced.table.multiply(reduced.table).sum(axis=0) > _LEFT * squares
     first = [term.term for term in standard.terms[: standard.first]]
     has_intercept = any((term.covariates == 1).all(axis=0).any() for term in first)

@@ -42,6 +42,11 @@ class Elimination:
     def others(self) -> int:
         return len(self.within) - self.C.shape[2]
 
+    @property
+    def innermost_rank(self) -> int:
+        """How many directions the innermost grouping's levels can fit, in all."""
+        return int(self.R.any(axis=2).sum(axis=1)[self.classes].sum())
+
     @cached_property
     def blocks(self) -> Blocks:
         """For a chain of two groupings or more."""
@@ -117,7 +122,7 @@ def eliminate_chain(standard: StandardDesign, chain: Chain, dense: tuple[int, ..
         within = within + unreached.T @ unreached
     else:
         unreached = np.zeros((0, len(within)))
-        eliminated_rank = int(reduced.R.any(axis=2).sum(axis=1)[reduced.classes].sum())
+        eliminated_rank = reduced.innermost_rank
 
     weights, rank = least_squares(within, sizes)
     left = data[:, -1] - data[:, :-1] @ weights[others:]

@@ -159,9 +159,10 @@ def _narrowest(plain: pa.Array, floats: pa.Array, count: int) -> pa.Array | None
     values = floats.to_numpy(zero_copy_only=False)
     if np.isinf(values).any() or _has_leading_zero(plain):
         return None
-    ordered = np.sort(values)[: len(values) - floats.null_count]
+    ordered = np.sort(
+        values[~np.isnan(values)].view(np.int64)
+    )  # by bits, as rounding gives both 0.0 and -0.0
     distinct = np.count_nonzero(ordered[1:] != ordered[:-1]) + 1
-    distinct += len(np.unique(np.signbit(ordered[ordered == 0]))) == 2  # rounding gives both 0.0 and -0.0
     if 2 * distinct <= count and len(pc.unique(plain.filter(floats.is_valid()))) > distinct:
         return None  # values repeat as labels do, and one is written in two ways, as 1.1 and 1.10
     if (values == np.rint(values)).all() and pc.all(pc.ascii_is_decimal(pc.ascii_ltrim(plain, "+-"))).as_py():
